@@ -1,0 +1,1 @@
+"""Travel times as arrays: the road graph, its shortest paths, and the links that solvers use."""

@@ -1,0 +1,42 @@
+"""The one way in which functions are compiled."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _source_digest() -> str:
+    package = Path(__file__).parent.parent
+    files = sorted([*package.glob("network/*.py"), *package.glob("solvers/*.py")])
+    sources = (file.read_bytes() for file in files)
+    return hashlib.sha256(b"".join(s for s in sources if b"numba" in s or b"kernel" in s)).hexdigest()
+
+
+_DIGEST = _source_digest()[:8]
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    # Numba notices a change to a kernel's own file, but not to a kernel that it calls in another.
+    # Its cache is filed under the qualified name, so that carries a digest of them all.
+    function.__qualname__ += f"_{_DIGEST}"
+    # Kernels allocate nothing, which lets them go without Numba's reference counting (`_nrt`).
+    options.update(nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # nowhere to write a cache
+        return cast(Function, numba.njit(**options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use. The function must not allocate: its caller passes every buffer."""
+    return _compile(function)
+
+
+def inner_kernel(function: Function) -> Function:
+    """Compile a small step that only other kernels call, and fold it into them."""
+    return _compile(function, forceinline=True, no_cpython_wrapper=True)

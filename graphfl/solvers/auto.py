@@ -1,0 +1,82 @@
+"""The default method: affinity propagation, swaps, then prices that prove and improve the plan."""
+
+import numpy as np
+
+from graphfl import memory
+from graphfl.errors import TooLargeError, warn
+from graphfl.network.service import BYTES_PER_LINK
+from graphfl.solvers import greedy, swaps
+from graphfl.solvers.exact import close_gap
+from graphfl.solvers.moves import new_board
+from graphfl.solvers.propagation import Propagation
+from graphfl.solvers.rounds import Rounds
+from graphfl.solvers.run import PROVED, Run, Settings, Status
+from graphfl.solvers.start import rough_plan, spread
+
+_PATIENCE = 8  # rounds in which the gap has to shrink by 3%
+MOST_ROUNDS = 200
+AP_ITER, AP_PAT, AP_SEARCH = 60, 10, 1
+TRACE = None
+
+
+def auto(run: Run) -> Status:
+    """Find a plan, and improve it and its bound until the gap is met or they stall."""
+    try:
+        if run.prices is None:
+            first_plan(run)
+        refine(run, run.settings.gap, MOST_ROUNDS)
+        close_gap(run, PROVED, only_if_small=True)
+    except TooLargeError as error:
+        warn(f"The search ended early, with the best plan so far. {str(error).split('. ')[0]}.")
+    return run.verdict(Status.STALLED)
+
+
+def exact(run: Run) -> Status:
+    """Go on from `auto` with HiGHS, to a proof unless a gap above the default was asked for."""
+    gap = run.settings.gap if run.settings.gap > Settings.gap else PROVED
+    if run.prices is None:
+        first_plan(run)
+    refine(run, gap, MOST_ROUNDS)
+    close_gap(run, gap, only_if_small=False)
+    return run.verdict(Status.STALLED)
+
+
+def first_plan(run: Run) -> None:
+    """Run affinity propagation briefly on a spread-out sample of the sites, then swap."""
+    rough, settings = rough_plan(run), run.settings
+    affordable = memory.available() / (3 * settings.depth * len(run.cap) * BYTES_PER_LINK)
+    count = int(np.clip(affordable, 1, settings.sample) * max(1, len(rough)))
+    sample = run.in_play(spread(run.n_sites if run.is_small else count, run.n_sites))
+    start = Propagation(run, sample, rough, grow=False)
+    outcome = start.plan(min(settings.max_iter, AP_ITER), min(settings.convergence_iter, AP_PAT), searches=AP_SEARCH)
+    held = start.terms.existing & (run.terms.keep > 0)
+    board = new_board(start.columns, start.links, start.terms, outcome.is_open | held)
+    clock = run.service.workers.clock
+    greedy.resize(board, clock)
+    run.offer(sample[board.is_open])
+    run.log("affinity propagation")
+    swaps.descend(board, clock)
+    run.offer(sample[board.is_open])
+    run.log("swaps")
+
+
+def refine(run: Run, gap: float, most_rounds: int) -> None:
+    """Alternate pricing with work on the working set, which narrows if memory runs short."""
+    rounds, gaps = Rounds(run), []
+    while True:
+        rounds.price()
+        run.log("prices")
+        if TRACE: TRACE(rounds)
+        gaps.append(run.gap)
+        stalled = len(gaps) > _PATIENCE and 1 > gaps[-1] > 0.97 * gaps[-1 - _PATIENCE]
+        if run.is_settled(gap) or stalled or len(gaps) > most_rounds:
+            break
+        try:
+            rounds.advance()
+        except TooLargeError:
+            rounds.breadth /= 2
+            if rounds.breadth < 0.05:
+                raise
+    if not run.is_settled(PROVED):
+        rounds.polish()
+        run.log("prices")

@@ -1,0 +1,99 @@
+"""What coverage needs beyond the one solver: a search on the count, and a way to break ties."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from graphfl.errors import InfeasibleError, TooLargeError
+from graphfl.network.cost import TimeCost
+from graphfl.solvers import auto
+from graphfl.solvers.exact import close_gap
+from graphfl.solvers.run import PROVED, Plan, Run, Status, Step
+from graphfl.solvers.start import fill, resume
+
+_TRAVEL_SHARE = 1e-5  # all travel together weighs this much beside all demand
+_TIE_ROUNDS = 3
+
+
+def shorten_travel(run: Run) -> None:
+    """Among plans that are as good as the run's best, look for one with less travel."""
+    service, rule = run.service, run.rule
+    times = service.nearest(run.best.sites).time
+    longest = min(rule.max_time, 100 * max(rule.within, times[np.isfinite(times)].max(initial=0)))
+    typical = np.average(np.minimum(times[:, 0], longest), weights=service.weight)
+    if not typical:
+        return
+    both = TimeCost(_TRAVEL_SHARE / typical, rule.step, rule.within, longest)
+    cap = service.weight * (both.slope * longest + both.step)
+    tie = Run(service, both, run.terms, run.settings, lambda _: None, cap, Plan(run.best.sites, np.inf))
+    tie.offer(run.best.sites)
+    try:
+        auto.refine(tie, PROVED, _TIE_ROUNDS)
+        close_gap(tie, PROVED, only_if_small=True)
+    except TooLargeError:
+        pass
+    finally:
+        before = run.best
+        run.offer(tie.best.sites, force=True)
+        if run.best.objective > before.objective * (1 + 1e-12):
+            run.best = before
+
+
+class CountSearch:
+    """Brackets the fewest sites that reach a share of the demand. Stop it at any time."""
+
+    def __init__(self, start: Run, share: float) -> None:
+        self._start = start
+        total = start.service.weight.sum()
+        self._allowed = total * (1 - share + 1e-12)
+        every = np.arange(start.n_sites)
+        missed = start.paid(every)
+        if missed.sum() > self._allowed:
+            raise InfeasibleError(
+                f"cover_share={share:g} is out of reach: with every candidate open, only "
+                f"{np.floor(1e4 * (1 - missed.sum() / total)) / 1e4:.2%} of the demand is reached in "
+                "time. Lower cover_share, raise cover_within, or add candidates."
+            )
+        used = start.service.nearest(every).site[missed == 0, 0]
+        sites = np.union1d(used, np.flatnonzero(start.terms.existing)[: start.terms.keep])
+        self.at_least = max(1, start.terms.keep)
+        self.enough = self._run(len(sites))  # the smallest count known to do
+        self.enough.offer(sites, force=True)
+        self.enough.enough = None
+
+    def _run(self, size: int) -> Run:
+        start = self._start
+        sites = fill(np.flatnonzero(start.terms.existing)[:size], size, start.n_sites)
+        run = replace(start, terms=start.terms._replace(size=size), enough=self._allowed, report=self._log)
+        run.offer(sites, force=True)
+        return run
+
+    def _log(self, step: Step) -> None:
+        self._start.report(step._replace(objective=self.enough.terms.size, lower_bound=self.at_least))
+
+    def _does(self, run: Run) -> bool:
+        if run.best.objective > self._allowed:
+            return False
+        self.enough, run.enough = run, None
+        return True
+
+    def narrow(self, method: Callable[[Run], Status]) -> Status:
+        """Bisect with quick plans, then go down with `method` until a count is proved too few."""
+        low = self.at_least - 1
+        while low + 1 < self.enough.terms.size:
+            run = self._run(min(max(2 * low, low + 1), (low + self.enough.terms.size) // 2))
+            auto.first_plan(run)
+            low = low if self._does(run) else run.terms.size
+        size, earlier = self.enough.terms.size - 1, None
+        while size >= self.at_least:
+            run = self._run(size)
+            auto.first_plan(run)
+            if earlier is not None and not self._does(run):
+                resume(run, earlier)
+            if run.enough is not None and not run.is_settled(0):
+                method(run)
+            if not self._does(run) and (run.bound or 0.0) > self._allowed:
+                self.at_least = size + 1
+            size, earlier = size - 1, run
+        return Status.OPTIMAL if self.at_least == self.enough.terms.size else Status.STALLED

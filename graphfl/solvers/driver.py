@@ -1,0 +1,88 @@
+"""Put a question to a method, and return an answer however the run ends."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from graphfl.arrays import Ints
+from graphfl.network.clock import OutOfTimeError
+from graphfl.network.cost import TimeCost
+from graphfl.network.service import Service
+from graphfl.solvers import auto, covering, heuristics
+from graphfl.solvers.run import Run, Settings, Status, Step
+from graphfl.solvers.start import begin, resume
+from graphfl.solvers.terms import Terms
+
+PROVING: dict[str, Callable[[Run], Status]] = {"auto": auto.auto, "exact": auto.exact}
+METHODS = PROVING | {
+    "ap": heuristics.affinity_propagation,
+    "add": heuristics.add,
+    "drop": heuristics.drop,
+    "hybrid": heuristics.hybrid,
+}
+
+
+class Answer(NamedTuple):
+    """Open sites, numbered as in the problem, with what is known of them."""
+
+    sites: Ints
+    lower_bound: float | None
+    status: Status
+
+
+@dataclass
+class Driver:
+    """Runs one method on one service. Each answer starts from the last, which speeds up a sweep."""
+
+    service: Service
+    rule: TimeCost
+    method: str
+    settings: Settings
+    report: Callable[[Step], None]
+    _last: Run | None = None
+
+    def best_plan(self, terms: Terms) -> Answer:
+        """Minimise the objective under `terms`, whose sites are numbered as in the problem."""
+        terms = terms.of(self.service.site_order)
+        run = begin(self.service, self.rule, terms, self.settings, self.report)
+        status = self._finish(run, self._last)
+        self._last = run
+        return Answer(self.service.site_order[run.best.sites], run.bound, status)
+
+    def fewest_sites(self, terms: Terms, share: float) -> Answer:
+        """Reach `share` of the demand with as few sites as possible. The bound is on their number."""
+        terms = terms.of(self.service.site_order)
+        start = begin(self.service, self.rule, terms, self.settings, self.report)
+        search = covering.CountSearch(start, share)
+        status = self._guard(lambda: search.narrow(PROVING[self.method]))
+        if status in (Status.OPTIMAL, Status.STALLED):
+            self._finish(search.enough, None)
+        sites = self.service.site_order[search.enough.best.sites]
+        status = Status.INTERRUPTED if self.service.workers.clock.interrupted else status
+        return Answer(sites, float(search.at_least), status)
+
+    def _finish(self, run: Run, earlier: Run | None) -> Status:
+        proving = self.method in PROVING
+        if proving:
+            run.prove(0.0)
+        if earlier is not None:
+            resume(run, earlier)
+        floor = run.best
+        status = self._guard(lambda: METHODS[self.method](run))
+        if earlier is not None and floor.objective < run.best.objective:
+            run.best = floor  # a named method may do worse with more sites; a sweep must not
+        if proving and self.rule.step:
+            self._guard(lambda: covering.shorten_travel(run))
+        if self.service.workers.clock.interrupted:
+            return Status.INTERRUPTED
+        return run.verdict(status) if proving and status != Status.TIME_LIMIT else status
+
+    def _guard(self, stage: Callable[[], Status | None]) -> Status:
+        clock = self.service.workers.clock
+        try:
+            return stage() or Status.CONVERGED
+        except KeyboardInterrupt:
+            clock.interrupted = True
+        except OutOfTimeError:
+            pass
+        return Status.INTERRUPTED if clock.interrupted else Status.TIME_LIMIT

@@ -1,0 +1,180 @@
+"""One run of a solver: the question, the settings, and the best plan and bound so far."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from graphfl.arrays import Floats, Ints
+from graphfl.network.cost import TimeCost, unit_cost
+from graphfl.network.links import Columns
+from graphfl.network.service import Service
+from graphfl.solvers.bound import lagrangian
+from graphfl.solvers.terms import Terms
+
+PROVED = 1e-9  # a gap this small is rounding
+
+
+class Status(StrEnum):
+    """Why a run stopped."""
+
+    OPTIMAL = "optimal"
+    GAP_REACHED = "gap reached"
+    STALLED = "stalled"
+    TIME_LIMIT = "time limit"
+    INTERRUPTED = "interrupted"
+    CONVERGED = "converged"
+    ITERATION_LIMIT = "iteration limit"
+    EVALUATED = "evaluated"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How hard to try. The last four are not users' options; tests shrink them."""
+
+    gap: float = 0.001
+    seed: int = 0
+    damping: float = 0.9
+    max_iter: int = 1000
+    convergence_iter: int = 100
+    sample: int = 13  # candidates sampled for each expected station
+    depth: int = 3  # a row's links reach as far as this many stations
+    small: int = 100_000  # with no more pairs of row and site than this, every pair is stored
+    small_model: int = 3_000  # `auto` hands HiGHS a model of at most this many links
+
+
+class Step(NamedTuple):
+    """The state of a run after one of its stages."""
+
+    stage: str
+    seconds: float
+    objective: float
+    lower_bound: float | None
+
+
+def relative_gap(objective: float, lower_bound: float) -> float:
+    """Return the share of the objective that the bound leaves unproved."""
+    return (objective - lower_bound) / objective if objective > 0 else 0.0
+
+
+class Plan(NamedTuple):
+    """Open sites in rising order, and what they truly cost."""
+
+    sites: Ints
+    objective: float
+
+
+@dataclass
+class Run:
+    """What the stages of a solver share. Whenever it is stopped, `best` and `bound` hold."""
+
+    service: Service
+    rule: TimeCost
+    terms: Terms
+    settings: Settings
+    report: Callable[[Step], None]
+    cap: Floats  # by row: what it pays when no site serves it
+    best: Plan
+    bound: float | None = None
+    prices: Floats | None = None  # those behind the bound
+    gains: Floats | None = None  # of every site, at those prices
+    enough: float | None = None  # stop once the optimum is known to lie on one side of this
+    rng: np.random.Generator = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.rng = np.random.default_rng(self.settings.seed)
+
+    @property
+    def n_sites(self) -> int:
+        """The number of sites in the whole problem."""
+        return len(self.terms.opening_cost)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether every link of every site is cheap to store."""
+        return self.n_sites * len(self.cap) <= self.settings.small
+
+    @property
+    def gap(self) -> float:
+        """The proved gap of the best plan."""
+        return relative_gap(self.best.objective, self.bound or 0.0)
+
+    def costs(self, time: Floats) -> Floats:
+        """Turn times, (rows) or (rows, depth), into costs."""
+        cost = np.minimum(self.service.weight * unit_cost(self.rule, time).T, self.cap)
+        return np.asarray(cost.T)
+
+    def paid(self, sites: Ints, depth: int = 1) -> Floats:
+        """Return what each row would pay at its `depth`-th nearest of `sites`."""
+        return self.costs(self.service.nearest(sites, depth).time[:, -1])
+
+    def horizon(self, sites: Ints, depth: int) -> Floats:
+        """Return horizons that take in each row's `depth` nearest of `sites`."""
+        if self.is_small or not self.rule.slope:
+            return self.cap
+        beyond = self.paid(sites, depth) * (1 + 1e-9) + 1e-200
+        return np.minimum(beyond, self.cap)
+
+    def columns(self, sites: Ints, horizon: Floats) -> Columns:
+        """List the links of `sites` within the horizons."""
+        return self.service.columns(self.rule, sites, horizon)
+
+    def in_play(self, *groups: Ints) -> Ints:
+        """Unite groups of sites with the best plan's and the existing ones."""
+        return np.unique(np.concatenate([*groups, self.best.sites, *np.nonzero(self.terms.existing)]))
+
+    def offer(self, sites: Ints, *, force: bool = False) -> Floats:
+        """Score allowed `sites` on the whole network and keep them if they are the best so far.
+
+        Return what each row pays. `force` keeps them anyway, as the result of a named method.
+        """
+        paid = self.paid(sites)
+        objective = float(paid.sum() + self.terms.opening_cost[sites].sum())
+        if force or objective < self.best.objective:
+            self.best = Plan(np.sort(sites), objective)
+        return paid
+
+    def strands(self, sites: Ints) -> bool:
+        """Say whether `sites` leave out demand that has to be served."""
+        must_serve = bool(self.rule.slope) and np.isinf(self.rule.max_time)
+        return bool(must_serve and (self.service.nearest(sites).site < 0).any())
+
+    @cached_property
+    def _is_whole(self) -> bool:
+        """Whether every plan's objective is a whole number, so that a bound may be rounded up."""
+        rule, service = self.rule, self.service
+        numbers = (service.weight, self.terms.opening_cost, np.array([rule.slope, rule.step]))
+        if not all((np.rint(values) == values).all() for values in numbers):
+            return False
+        return not rule.slope or bool(np.rint(rule.max_time) == rule.max_time and service.is_whole())
+
+    def prove(self, bound: float) -> None:
+        """Record that no plan costs less than `bound`."""
+        self.bound = max(self.bound or 0.0, float(np.ceil(bound)) if self._is_whole else bound)
+
+    def adopt(self, prices: Floats, gains: Floats) -> None:
+        """Take the bound that the prices prove, and keep them if none have proved more."""
+        bound = lagrangian(self.terms, prices, gains)
+        if self.prices is None or self.gains is None or bound > lagrangian(self.terms, self.prices, self.gains):
+            self.prices, self.gains = prices, gains
+        self.prove(bound)
+
+    def is_settled(self, gap: float) -> bool:
+        """Say whether the gap is met, or the optimum is known to lie on one side of `enough`."""
+        if self.enough is not None:
+            return not (self.bound or 0.0) <= self.enough < self.best.objective
+        return self.gap <= max(gap, PROVED)
+
+    def verdict(self, otherwise: Status) -> Status:
+        """Say what the gap has earned."""
+        if self.gap <= PROVED:
+            return Status.OPTIMAL
+        return Status.GAP_REACHED if self.gap <= self.settings.gap else otherwise
+
+    def log(self, stage: str) -> None:
+        """Tell whoever is watching that a stage has ended."""
+        bound = None if self.bound is None else min(self.bound, self.best.objective)
+        self.report(Step(stage, self.service.workers.clock.elapsed, self.best.objective, bound))

@@ -1,0 +1,77 @@
+"""Decide where facilities should go on a network, across traffic states, and prove the plan.
+
+Examples
+--------
+>>> import graphfl
+>>> problem = graphfl.from_matrix([[0, 4, 9], [4, 0, 5], [9, 5, 0]])
+>>> solution = graphfl.solve(problem, n_facilities=1)
+>>> solution.sites, solution.objective, str(solution.status)
+([1], 9.0, 'optimal')
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from graphfl.errors import DownloadError, GraphFLError, GraphFLWarning, InfeasibleError, InputError
+
+if TYPE_CHECKING:
+    from graphfl.inputs.edges import from_edges
+    from graphfl.inputs.graphs import from_networkx
+    from graphfl.inputs.matrices import from_matrix
+    from graphfl.inputs.osm.source import from_osm, sample
+    from graphfl.inputs.osm.traffic import State
+    from graphfl.inputs.tables.sheet import Table
+    from graphfl.problem import Problem
+    from graphfl.solution import Solution, Sweep, compare
+    from graphfl.solvers.run import Status
+    from graphfl.solving import evaluate, solve, sweep
+
+__version__ = "0.1.0"
+__all__ = [
+    "DownloadError",
+    "GraphFLError",
+    "GraphFLWarning",
+    "InfeasibleError",
+    "InputError",
+    "Problem",
+    "Solution",
+    "State",
+    "Status",
+    "Sweep",
+    "Table",
+    "compare",
+    "evaluate",
+    "from_edges",
+    "from_matrix",
+    "from_networkx",
+    "from_osm",
+    "sample",
+    "solve",
+    "sweep",
+]
+
+# Each name loads its module on first use, which keeps `import graphfl` and `--help` instant.
+_MODULES = {
+    "inputs.edges": ["from_edges"],
+    "inputs.graphs": ["from_networkx"],
+    "inputs.matrices": ["from_matrix"],
+    "inputs.osm.source": ["from_osm", "sample"],
+    "inputs.osm.traffic": ["State"],
+    "inputs.tables.sheet": ["Table"],
+    "problem": ["Problem"],
+    "solution": ["Solution", "Sweep", "compare"],
+    "solvers.run": ["Status"],
+    "solving": ["evaluate", "solve", "sweep"],
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(import_module(f"graphfl.{module}"), name)
+        raise AttributeError(f"module 'graphfl' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -8,4 +8,4 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
-Labels = NDArray[np.object_]
+Labels = NDArray[Any]  # whole numbers, or any hashable objects

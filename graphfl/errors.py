@@ -1,7 +1,9 @@
-"""The errors and the warning that graphfl raises."""
+"""The errors and the warning that graphfl raises, and the wording of messages."""
 
+import re
 import sys
 import warnings
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 
@@ -36,3 +38,20 @@ def warn(message: str) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, GraphFLWarning, stacklevel=level)
+
+
+def printable(text: object) -> str:
+    """Spell out control characters, so that users' text cannot steer a terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], str(text))
+
+
+def tell(message: str) -> None:
+    """Put a line on standard error, for someone who is waiting."""
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def listed(items: Iterable[object], most: int = 8, show: Callable[[object], str] = repr) -> str:
+    """Name the first few items in a message, and count the rest."""
+    items = list(items)
+    shown = ", ".join(show(item)[:60] for item in items[:most]) or "none"
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

@@ -1,0 +1,1 @@
+"""Turn graphs, matrices, OpenStreetMap and users' tables into a `Problem`."""

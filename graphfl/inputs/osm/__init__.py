@@ -1,0 +1,1 @@
+"""OpenStreetMap: downloads, files, and the one road profile that both pass through."""

@@ -1,0 +1,184 @@
+"""A table as the user names it, and as it is once read: cells that know their file and row."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfl.arrays import Floats, Ints, Labels
+from graphfl.errors import InputError, listed
+from graphfl.inputs.tables import numbers
+from graphfl.labels import label_array
+from graphfl.problem import Attributes
+
+FORMULA = re.compile(r"'*[=+\-@\t\r]")  # what a spreadsheet would run; saved with a leading '
+_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table with directions for reading it. Use it wherever a file or DataFrame is accepted.
+
+    Parameters
+    ----------
+    source : path, DataFrame or GeoDataFrame
+        CSV, TSV, Excel, GeoJSON, GeoPackage or a shapefile, which may be zipped.
+    x, y : str, optional
+        The columns of longitude and latitude, or of easting and northing.
+    id : str, optional
+        The column that labels each row.
+    crs : str or int, optional
+        The coordinate reference system, such as ``"EPSG:27700"``.
+    layer : str, optional
+        The sheet of a workbook, the layer of a GeoPackage, or the file in a zip archive.
+    encoding : str, optional
+        The encoding of a text file, such as ``"cp1251"``.
+    decimal : {".", ","}, optional
+        The decimal mark.
+
+    Examples
+    --------
+    >>> import graphfl
+    >>> calls = graphfl.Table("calls.csv", x="Ost", y="Nord", crs="EPSG:25832")
+    """
+
+    source: Any
+    _: KW_ONLY
+    x: str | None = None
+    y: str | None = None
+    id: str | None = None
+    crs: Any = None
+    layer: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+
+def key(name: object) -> str:
+    """Reduce a column's name to lower-case words, so that "Station_ID " is "station id"."""
+    text = unicodedata.normalize("NFKC", str(name)).casefold()
+    return " ".join(re.findall(r"[^\W_]+|#", text)) or text
+
+
+@dataclass(eq=False)
+class Sheet:
+    """The columns of a table. Each error that it raises names the file, the row and the value."""
+
+    where: str
+    names: list[Any]
+    cells: list[Labels]  # by column
+    rows: Ints  # the number under which the user knows each row
+    table: Table = field(default_factory=lambda: Table(None))
+    delimiter: str | None = None  # of a text file
+    shapes: Labels | None = None  # Shapely geometries
+    crs: Any = None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def at(self, line: int) -> str:
+        """Name a row for a message."""
+        return f"{self.where}, row {self.rows[line]}"
+
+    def find(self, names: Iterable[object]) -> int | None:
+        """Return the column with the first of these names, in any letter case."""
+        for name in names:
+            found = [at for at, own in enumerate(self.names) if own == name]
+            found = found or [at for at, own in enumerate(self.names) if key(own) == key(name)]
+            if any(not np.array_equal(self.cells[at], self.cells[found[0]]) for at in found[1:]):
+                raise InputError(f"{self.where} has two columns called {name!r}. Rename one.")
+            if found:
+                return found[0]
+        return None
+
+    def column(self, name: object, keyword: str) -> int:
+        """Return the column that the user named with `keyword`."""
+        found = self.find([name])
+        if found is None:
+            raise InputError(
+                f"{self.where} has no column {name!r}. "
+                f"Set {keyword} to one of its columns: {listed(filter(str, self.names), 30)}."
+            )
+        return found
+
+    def labels(self, *columns: int) -> Labels:
+        """Return the columns, end to end, as labels; None where a cell is empty.
+
+        Text from a file becomes whole numbers only if all of it can, so "007" keeps its zeros.
+        """
+        parts = [self.cells[column] for column in columns]
+        alike = len({part.dtype for part in parts}) == 1
+        cells = np.concatenate(parts if alike else [part.astype(object) for part in parts])
+        if cells.dtype.kind in "iu":
+            return cells
+        if isinstance(self.table.source, pd.DataFrame):
+            return np.where(pd.isna(cells), np.array(None), cells.astype(object))
+        codes, distinct = pd.factorize(cells)
+        texts = [self._text(cell) for cell in distinct.tolist()]
+        if all(_WHOLE.fullmatch(text) for text in texts if text):
+            return label_array([*(int(text) if text else None for text in texts), None])[codes]
+        return label_array([*(text or None for text in texts), None])[codes]
+
+    def _text(self, cell: object) -> str:
+        text = str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
+        is_escaped = self.delimiter and text.startswith("'") and FORMULA.match(text)
+        return unicodedata.normalize("NFC", text[1:] if is_escaped else text)
+
+    def numbers(self, column: int) -> Floats:
+        """Return a column as numbers, with NaN where a cell is empty."""
+        cells = self.cells[column]
+        if cells.dtype.kind in "iufb":
+            return cells.astype(float)
+        decimal = self._decimal(column)
+        with suppress(TypeError, ValueError):  # plain text needs no look at each cell
+            text = "\n".join(cells)
+            if not re.search(rf"[^-+0-9eE\n{decimal}]", text) and text.count("\n") < len(cells):
+                return np.array([cell or "nan" for cell in text.replace(",", ".").split("\n")], float)
+        codes, distinct = pd.factorize(cells.astype(object))
+        values = np.full(len(distinct) + 1, np.nan)
+        for code, cell in enumerate(distinct):
+            value = numbers.parse(str(cell), decimal if isinstance(cell, str) else ".")
+            if value is None:
+                raise InputError(
+                    f"{self.at(int(np.argmax(codes == code)))}: {self.names[column]!r} is "
+                    f"{cell!r:.60}, which is not a number with {decimal!r} as its decimal mark. "
+                    "Correct or empty that cell."
+                )
+            values[code] = value
+        return values[codes]
+
+    def _decimal(self, column: int) -> str:
+        """Go by the option, then the column, then the other columns, then the delimiter."""
+        if self.table.decimal:
+            return self.table.decimal
+        mark, doubtful = numbers.decimal_mark(_texts(self.cells[column]))
+        if doubtful is None:
+            return mark or "."
+        marks = {numbers.decimal_mark(_texts(cells[:1000]))[0] for cells in self.cells} - {None}
+        if len(marks) == 1:
+            return str(marks.pop())
+        if self.delimiter == "," or (self.delimiter != ";" and "," not in doubtful):
+            return "."
+        raise InputError(
+            f"{self.at(self.cells[column].tolist().index(doubtful))}: {doubtful.strip()!r} in "
+            f"{self.names[column]!r} could hold a decimal mark or a thousands separator. "
+            'Say which is the decimal mark: graphfl.Table(file, decimal=",") or decimal=".".'
+        )
+
+    def attributes(self) -> Attributes:
+        """Return every column as numbers, or the reason why it is not."""
+        found: Attributes = {}
+        for column, name in enumerate(self.names):
+            try:
+                found[str(name)] = self.numbers(column)
+            except (InputError, TypeError) as error:
+                found[str(name)] = str(error)
+        return found
+
+
+def _texts(cells: Labels) -> Iterable[str]:
+    return (cell for cell in cells if isinstance(cell, str)) if cells.dtype == object else ()

@@ -1,0 +1,125 @@
+"""Read delimited text, whatever its encoding and delimiter."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+
+import pandas as pd
+
+from graphfl.errors import InputError, warn
+from graphfl.inputs.tables.grid import HEAD, header_row, sheet_under
+from graphfl.inputs.tables.sheet import Sheet
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Western text has its accents one or two at a time, and none of these signs inside a word.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|\w[¤-©«¬®-±³¶¸¹»-¿ƒ†‡‰‹›˜™¢£¥×÷]+[^\W\d]|\ufffd")  # noqa: RUF001
+
+
+def _encoding(where: str, data: bytes) -> str:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
+    if max(even, odd) > len(data[:2000]) / 5 > 10 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        pass
+    else:
+        return "utf-8"
+    if b"\0" in data[:2000] or not _NOT_WESTERN.search(data.decode("cp1252", "replace")):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    unusual = [line for line in data.splitlines() if not line.isascii()]
+    best = from_bytes(b"\n".join(unusual[:2000])).best()
+    name = best.encoding if best else "latin-1"
+    warn(
+        f"{where} does not say its encoding, and was read as {name}. If names look wrong, save it "
+        "as UTF-8 or give graphfl.Table(file, encoding=...)."
+    )
+    return name
+
+
+def _decoded(where: str, data: bytes, encoding: str | None) -> str:
+    encoding = encoding or _encoding(where, data)
+    try:
+        text = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
+    except LookupError:
+        raise InputError(f"encoding={encoding!r} is not known. Try 'utf-8' or 'cp1252'.") from None
+    except UnicodeError as error:
+        raise InputError(
+            f"{where} is not text in {encoding} ({error}). Check that it is a CSV file, and save "
+            "it as UTF-8 or give graphfl.Table(file, encoding=...)."
+        ) from None
+    if "\0" in text or re.match(r"\s*(<[?!a-zA-Z][^,;\t\n]*>\s*[<\n]|\{\s*\"|%PDF)", text):
+        raise InputError(f"{where} is not a text table. Give it its true suffix, or save it as CSV.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _head(text: str, delimiter: str) -> list[list[str]]:
+    lines = io.StringIO(text[:5_000_000])
+    try:
+        return list(islice(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), HEAD))
+    except csv.Error:
+        return []
+
+
+def _delimiter(text: str) -> str:
+    """Choose the delimiter that cuts the most rows into the same number of cells."""
+
+    def fit(delimiter: str) -> int:
+        widths = Counter(len(row) for row in _head(text, delimiter) if len(row) > 1)
+        return max(widths.values(), default=0)
+
+    best = max("\t;,|", key=fit)
+    return best if 2 * fit(best) > sum(map(bool, _head(text, best))) else ","
+
+
+def read_text(where: str, data: bytes, encoding: str | None) -> Sheet:
+    """Read the bytes of a CSV or TSV file."""
+    text = _decoded(where, data, encoding)
+    if declared := re.match(r'"?sep=([^\n"])"?[^\S\n]*\n', text):  # Excel's own hint
+        text = "\n" + text[declared.end() :]
+    delimiter = declared[1] if declared and declared[1].isascii() else _delimiter(text)
+    head = _head(text, delimiter)
+    top = header_row(where, head)
+    width = len(head[top])
+    try:
+        grid = pd.read_csv(
+            io.StringIO(text),
+            sep=delimiter,
+            names=range(max(map(len, head)) + 1),
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        ).to_numpy()[top + 1 :]
+    except ValueError as error:
+        raise InputError(
+            f"{where} has a row that does not fit its header, or an unclosed quote "
+            f"({str(error).split('error: ')[-1].strip()}). Mend that row, or export it again."
+        ) from None
+    for line in (grid[:, width:] != "").any(axis=1).nonzero()[0]:
+        if "".join(grid[line, width:]).strip():
+            raise InputError(
+                f"{where}, row {line + top + 2} has more cells than the header's {width}. "
+                f"Put quotes round any value that holds {delimiter!r}."
+            )
+    sheet = sheet_under(where, head[top], grid, top + 2)
+    last = _head(text.rpartition("\n")[2], delimiter)
+    whole_rows = all(len(row) >= width for row in head[top : top + len(grid)] if row)
+    if last and whole_rows and len(last[0]) < width and "".join(last[0]).strip() and '"' not in "".join(last[0]):
+        raise InputError(f"{sheet.at(-1)} stops short: the file is cut off. Export it again.")
+    sheet.delimiter = delimiter
+    return sheet

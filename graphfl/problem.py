@@ -1,0 +1,176 @@
+"""A problem: the network, the demand on it, and the sites that could serve it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from graphfl.arrays import Flags, Floats, Ints, Labels
+from graphfl.geography import Geography
+from graphfl.labels import Index
+from graphfl.network.graph import Graph
+from graphfl.network.matrix import Matrix
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Numbers by column or attribute name, NaN where there is none; or why that column is not numbers.
+Attributes = dict[str, Floats | str]
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Travel times in each state, from the places where sites can stand to those of demand."""
+
+    travel: Graph | Matrix
+    demand_places: Index  # the nodes, or a matrix's rows
+    site_places: Index  # the nodes, or a matrix's columns
+    states: tuple[str, ...]
+    probabilities: Floats
+    geography: Geography | None = None
+    attributes: Attributes = field(default_factory=dict)  # by node
+    snap_distance: float = np.inf
+
+
+class Demand(NamedTuple):
+    """A line for each node, point, or piece of a polygon, that has weight."""
+
+    label: Labels
+    place: Ints
+    weight: Floats  # (states, lines)
+    xy: Floats | None = None  # in the network's CRS, for points; otherwise the node's
+
+
+class Sites(NamedTuple):
+    """Sites with distinct labels. Several may stand at one place."""
+
+    label: Labels
+    place: Ints
+    existing: Flags
+    name: Labels  # None where the label is all there is
+    xy: Floats  # in the network's CRS; NaN without coordinates
+    attributes: Attributes
+
+    def take(self, which: Ints | Flags) -> "Sites":
+        """Select some of the sites."""
+        attributes = {k: v if isinstance(v, str) else v[which] for k, v in self.attributes.items()}
+        columns = (self.label, self.place, self.existing, self.name, self.xy)
+        label, place, existing, name, xy = (column[which] for column in columns)
+        return Sites(label, place, existing, name, xy, attributes)
+
+
+class LeftOut(NamedTuple):
+    """Rows of one table that could not be used, for one reason."""
+
+    table: str  # "demand", "candidates" or "existing"
+    reason: str
+    label: Labels
+    row: Ints
+    distance: Floats
+    weight: Floats
+
+
+class About(NamedTuple):
+    """What a report has to say of where the problem came from."""
+
+    name: str
+    in_seconds: bool = False
+    demand: str = ""  # what the weights are
+    roads: tuple[str, ...] = ()  # assumptions, as sentences
+    traffic: tuple[str, ...] = ()  # by state: what it does to speeds
+    illustrative: bool = False  # whether the states are the made-up defaults
+    credit: str = ""
+    to_facility: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """The arrays behind a `Problem`."""
+
+    network: Network
+    demand: Demand
+    sites: Sites  # the candidates in the order given, then any other existing sites
+    n_candidates: int
+    max_time: float  # inf for none
+    about: About
+    left_out: tuple[LeftOut, ...]
+
+    @cached_property
+    def site_index(self) -> Index:
+        """Finds a site by its label."""
+        return Index(self.sites.label)
+
+    @cached_property
+    def expected_weight(self) -> Floats:
+        """The weight of each demand line times the probability of its state, (states, lines)."""
+        return self.network.probabilities[:, None] * self.demand.weight
+
+    def by_place(self, weight: Floats) -> Floats:
+        """Add up (states, lines) weights that share a place."""
+        size = len(self.network.demand_places)
+        return np.stack([np.bincount(self.demand.place, state, size) for state in weight])
+
+
+class Problem:
+    """A network with its demand and sites, ready for `solve`. It never changes.
+
+    Build one with `from_osm`, `from_networkx`, `from_edges`, `from_matrix` or `sample`.
+    """
+
+    __slots__ = ("_instance",)
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names of the traffic states."""
+        return self._instance.network.states
+
+    @property
+    def probabilities(self) -> tuple[float, ...]:
+        """The probability of each state."""
+        return tuple(self._instance.network.probabilities.tolist())
+
+    @property
+    def candidates(self) -> list[Any]:
+        """The labels of the candidate sites, in the order that an array of opening costs follows."""
+        return list(self._instance.sites.label[: self._instance.n_candidates].tolist())
+
+    @property
+    def existing(self) -> list[Any]:
+        """The labels of the sites that are already built."""
+        return list(self._instance.sites.label[self._instance.sites.existing].tolist())
+
+    @property
+    def max_time(self) -> float | None:
+        """The time beyond which demand is unserved."""
+        return None if np.isinf(self._instance.max_time) else self._instance.max_time
+
+    @property
+    def total_demand(self) -> float:
+        """The total weight of demand, averaged over the states by their probabilities."""
+        return float(self._instance.expected_weight.sum())
+
+    @property
+    def left_out(self) -> "pd.DataFrame":
+        """The rows of your tables that were not used: table, reason, id, row, distance, weight."""
+        import pandas as pd
+
+        columns = ["table", "reason", "id", "row", "distance", "weight"]
+        parts = [pd.DataFrame(dict(zip(columns, p, strict=True))) for p in self._instance.left_out]
+        return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=columns)
+
+    def __repr__(self) -> str:
+        instance, network = self._instance, self._instance.network
+        size = f"{len(network.demand_places):,}"
+        is_graph = isinstance(network.travel, Graph)
+        parts = [
+            f"{size} nodes" if is_graph else f"{size} rows",
+            f"demand {self.total_demand:,.6g} ({instance.about.demand})",
+            f"{instance.n_candidates:,} candidates",
+            f"{instance.sites.existing.sum():,} existing",
+            f"states {', '.join(self.states)}" + " (illustrative)" * instance.about.illustrative,
+        ]
+        return f"<Problem {instance.about.name!r}: {'; '.join(parts)}>"

@@ -1,0 +1,1 @@
+"""Tables, maps, pages and files of a result."""

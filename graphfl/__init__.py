@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from graphfl.inputs.edges import from_edges
     from graphfl.inputs.graphs import from_networkx
     from graphfl.inputs.matrices import from_matrix
-    from graphfl.inputs.osm.source import from_osm, sample
+    from graphfl.inputs.osm.sample import sample
+    from graphfl.inputs.osm.source import from_osm
     from graphfl.inputs.osm.traffic import State
     from graphfl.inputs.tables.sheet import Table
     from graphfl.problem import Problem
@@ -55,7 +56,8 @@ _MODULES = {
     "inputs.edges": ["from_edges"],
     "inputs.graphs": ["from_networkx"],
     "inputs.matrices": ["from_matrix"],
-    "inputs.osm.source": ["from_osm", "sample"],
+    "inputs.osm.sample": ["sample"],
+    "inputs.osm.source": ["from_osm"],
     "inputs.osm.traffic": ["State"],
     "inputs.tables.sheet": ["Table"],
     "problem": ["Problem"],

@@ -1,0 +1,121 @@
+"""Make a problem of an extract: its default demand and candidates, and what was assumed."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from graphfl import checks
+from graphfl.arrays import Flags, Floats, Ints
+from graphfl.errors import InputError
+from graphfl.geography import Rank
+from graphfl.inputs.assemble import Request, assemble, state_names, state_probabilities
+from graphfl.inputs.osm import traffic
+from graphfl.inputs.osm.extract import Extract
+from graphfl.inputs.osm.profile import PROFILES, SPEEDS, class_speeds
+from graphfl.inputs.osm.roads import Roads, build_roads
+from graphfl.labels import Index
+from graphfl.network.graph import strong_components, tails
+from graphfl.problem import About, Network, Problem
+
+
+class Driving(NamedTuple):
+    """Who drives, how fast, and in what traffic."""
+
+    profile: str
+    speeds: dict[str, float]
+    states: tuple[traffic.State, ...]
+    names: tuple[str, ...]
+    probabilities: Floats
+
+    @classmethod
+    def checked(cls, profile: Any, speeds: Any, states: Any) -> Self:
+        """Check the user's keywords, before anything is read or downloaded."""
+        found = traffic.given_states(states)
+        names = tuple(state_names([str(state.name) for state in found], "states"))
+        probabilities = state_probabilities(names, [state.probability for state in found])
+        profile = checks.choice("profile", profile, PROFILES)
+        return cls(profile, class_speeds(speeds), found, names, probabilities)
+
+
+def city_problem(
+    extract: Extract,
+    about: About,
+    driving: Driving,
+    request: Request,
+    *,
+    boundary: Any = None,
+    people: Floats | None = None,
+) -> Problem:
+    """Build the problem. `people`, by way, take the place of street length as default demand."""
+    rules = (driving.profile, driving.speeds)
+    roads = build_roads(extract, about.name, rules, driving.states, _named_nodes(request))
+    streets, xy = roads.geography.streets, roads.geography.xy
+    inside = np.ones(len(xy), bool) if boundary is None else shapely.intersects_xy(boundary, *xy.T)
+    if not inside.any():
+        raise InputError(
+            f"No road of {about.name} lies inside the boundary. Check that it is the same place, "
+            "with longitude before latitude."
+        )
+    if people is None:
+        weight = _at_nodes(roads, roads.length / 1000 * np.isin(streets.rank, (Rank.MAIN, Rank.LOCAL)))
+        weight = weight if weight[inside].any() else _at_nodes(roads, roads.length / 1000)
+    else:
+        per_metre = people / np.maximum(np.bincount(roads.way, roads.length, len(people)), 1e-9)
+        weight = _at_nodes(roads, per_metre[roads.way] * roads.length)
+    on_motorway = _at_nodes(roads, (streets.rank == Rank.MOTORWAY) * 1.0) > 0
+    choices = (roads.is_junction & ~on_motorway & inside, roads.is_junction & inside, inside)
+    sites = np.flatnonzero(next(choice for choice in choices if choice.any()))
+
+    nodes = Index(roads.labels)
+    network = Network(roads.graph, nodes, nodes, driving.names, driving.probabilities, roads.geography)
+    about = about._replace(
+        in_seconds=True,
+        demand=about.demand or "km of street, standing in for population",
+        roads=_assumptions(roads, driving, inside),
+        traffic=tuple(map(traffic.in_words, driving.states)),
+        illustrative=driving.states is traffic.ILLUSTRATIVE,
+    )
+    return assemble(network, request, about, weight * inside, sites)
+
+
+def _named_nodes(request: Request) -> Ints:
+    """List the node ids in the request, which must stay nodes even in the middle of a road."""
+    named: list[Any] = []
+    if isinstance(request.demand, Mapping | pd.Series):
+        named += list(request.demand.keys())
+    for sites in (request.candidates, request.existing):
+        is_many = isinstance(sites, list | tuple | set | range | np.ndarray | pd.Series | pd.Index)
+        named += list(sites) if is_many else [sites] * isinstance(sites, int | np.integer)
+    texts = [str(label) for label in named]
+    return np.array([int(t) for t in texts if t.removeprefix("-").isdecimal() and len(t) < 19], np.int64)
+
+
+def _at_nodes(roads: Roads, by_street: Floats) -> Floats:
+    """Give half of each street's amount to each of its ends."""
+    ends = roads.geography.streets.ends
+    return np.asarray(np.bincount(ends.ravel(), np.repeat(by_street / 2, 2), len(roads.labels)))
+
+
+def _assumptions(roads: Roads, driving: Driving, inside: Flags) -> tuple[str, ...]:
+    total, graph = roads.length.sum(), roads.graph
+    assumed = roads.length[roads.assumed].sum() / total if total else 0.0
+    shown = [k for k in SPEEDS if k in ("motorway", "primary", "residential") or driving.speeds[k] != SPEEDS[k]]
+    speeds = ", ".join(f"{kind} {driving.speeds[kind]:g}" for kind in shown)
+    component = strong_components(len(roads.labels), tails(graph), graph.head)
+    apart = _at_nodes(roads, roads.length)[inside & (component != np.bincount(component).argmax())].sum()
+    access = {
+        "ambulance": "private, bus and emergency-access roads are used, and one-way signs obeyed",
+        "car": "only roads that are open to private cars are used",
+    }
+    notes = (
+        f"Free-flow speed is the mapped limit; it is assumed from the class of road for "
+        f"{assumed:.0%} of the {total / 1000:,.0f} km (in km/h: {speeds}).",
+        f"Under the {driving.profile} profile, {access[driving.profile]}. Turn restrictions, "
+        "signals and ferries are not modelled.",
+        f"{apart / 1000:,.1f} km of road are not joined both ways to the main network: islands, "
+        "one-way ends, and roads cut at the edge of the map. They are kept.",
+    )
+    return notes if apart >= 50 else notes[:2]

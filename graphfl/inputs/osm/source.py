@@ -1,0 +1,188 @@
+"""Problems from OpenStreetMap: a place name, a polygon, or a file."""
+
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from graphfl import checks
+from graphfl.errors import InputError
+from graphfl.geography import WGS84, reproject
+from graphfl.inputs.assemble import Request
+from graphfl.inputs.files import existing_file, plain_suffix
+from graphfl.inputs.osm.city import Driving, city_problem
+from graphfl.inputs.osm.extract import Extract
+from graphfl.inputs.osm.profile import CREDIT
+from graphfl.inputs.osm.traffic import State
+from graphfl.inputs.tables.coordinates import parse_crs
+from graphfl.inputs.tables.read import read_table
+from graphfl.problem import About, Problem
+
+MAP_SUFFIXES = (".pbf", ".osm", ".xml", ".graphml")
+
+
+class _Map(NamedTuple):
+    name: str
+    extract: Extract
+    boundary: Any
+    stations: Callable[[], pd.DataFrame]
+
+
+def from_osm(
+    source: Any,
+    *,
+    states: Sequence[State] | None = None,
+    demand: Any = None,
+    demand_weight: str | Sequence[str] | None = None,
+    candidates: Any = None,
+    existing: Any = None,
+    direction: str = "from_facility",
+    max_time: float | None = 3600,
+    snap_distance: float | None = None,
+    profile: str = "ambulance",
+    speeds: Mapping[str, float] | None = None,
+    boundary: Any = None,
+    radius: float | None = None,
+    buffer: float = 2000,
+    refresh: bool = False,
+    timeout: float = 180,
+) -> Problem:
+    """Build a problem from OpenStreetMap's roads. Times are in seconds.
+
+    Place names go to Nominatim, under its usage policy:
+    https://operations.osmfoundation.org/policies/nominatim/
+
+    Parameters
+    ----------
+    source : place name, polygon in degrees, GeoDataFrame, or file
+        Files are ``.pbf``, ``.osm``, ``.osm.gz``, ``.osm.bz2``, or GraphML saved by OSMnx.
+    states : list of State, optional
+        By default quiet, normal and rush, whose speeds are illustrative.
+    demand : table or file of points or polygons, or a mapping by OSM node id, optional
+        By default kilometres of street, without motorways and service roads.
+    demand_weight : str or list of str, optional
+        The column of weights in a demand table, or one for each state.
+    candidates : table or file of points, or OSM node ids, optional
+        By default every junction that is not on a motorway.
+    existing : like candidates, or "osm" for the mapped ambulance stations, optional
+    direction : {"from_facility", "to_facility"}
+    max_time : float or None
+        Demand further than this from every open site is unserved, and costs this much.
+    snap_distance : float, optional
+        Points further than this from a road are left out. 500 metres by default.
+    profile : {"ambulance", "car"}
+        An ambulance may also use private, bus and emergency-access roads.
+    speeds : mapping, optional
+        km/h by road class, for the roads that have no speed limit mapped.
+    boundary : polygon, GeoDataFrame or file of polygons, optional
+        Keeps the default demand and candidates inside it. Routes may still leave it.
+    radius : float, optional
+        Take the roads within this many metres of the place's centre, not those in its boundary.
+    buffer : float
+        Metres of road around a downloaded boundary, for routes that leave it and return.
+    refresh : bool
+        Download again, even if the cache holds the place.
+    timeout : float
+        Seconds to wait for a server to answer, and again for the answer to arrive.
+    """
+    driving = Driving.checked(profile, speeds, states)
+    request = Request(
+        demand=demand,
+        demand_weight=demand_weight,
+        candidates=candidates,
+        existing=existing,
+        direction=direction,
+        max_time=max_time,
+        snap_distance=snap_distance,
+    )
+    inner = None if boundary is None else _polygon(boundary, "boundary")
+    if radius is not None and (not isinstance(source, str) or is_path(source)):
+        raise InputError(f"radius={radius!r} goes with a place name. Leave it out, or give boundary.")
+    if is_path(source):
+        found = _from_file(existing_file(source))
+    else:
+        radius = None if radius is None else checks.positive("radius", radius, 1e6)
+        buffer = checks.number("buffer", buffer, 0, 50_000)
+        found = _from_servers(source, radius, buffer, checks.positive("timeout", timeout, 1e5), refresh)
+    inner = found.boundary if inner is None else inner
+    if isinstance(existing, str) and existing == "osm":
+        request = replace(request, existing=_mapped(found.stations(), found.name, inner))
+    about = About(found.name, credit=CREDIT)
+    return city_problem(found.extract, about, driving, request, boundary=inner)
+
+
+def is_path(source: Any) -> bool:
+    """Say whether `source` is meant as a file, even a mistyped one, and so is no place name."""
+    if not isinstance(source, str):
+        return isinstance(source, os.PathLike)
+    has_suffix = re.search(r"\.([a-z][a-z0-9]{1,6}|[A-Z][A-Z0-9]{2,6}|GZ)$|(?i:\.osm|\.pbf|\.graphml)", source.strip())
+    has_root = re.match(r"[/~]|\.\.?/|[A-Za-z]:/|.*\\|[^ ,]*/[^ ,]*/|[^ ,A-Z]*[/_][^ ,]*$", source)
+    folder = source.rpartition("/")[0]
+    return bool(has_suffix or has_root or os.path.isfile(source) or os.path.isdir(folder))  # noqa: PTH112, PTH113
+
+
+def _from_file(path: Path) -> _Map:
+    if plain_suffix(path) not in MAP_SUFFIXES:
+        raise InputError(
+            f"{path}: roads are read from .pbf, .osm, .osm.gz, .osm.bz2 and .graphml files. Use "
+            "from_edges for a table of edges; for a boundary, pass geopandas.read_file(file)."
+        )
+    if plain_suffix(path) == ".graphml":
+        from graphfl.inputs.osm.graphml import read_graphml
+
+        return _Map(path.name, read_graphml(path), None, pd.DataFrame)
+    from graphfl.inputs.osm.files import read_roads, read_stations
+
+    return _Map(path.name, read_roads(path), None, lambda: read_stations(path))
+
+
+def _from_servers(source: Any, radius: float | None, buffer: float, timeout: float, refresh: bool) -> _Map:
+    from graphfl.inputs.osm.download import Downloader
+
+    downloader = Downloader(timeout, bool(refresh))
+    if not isinstance(source, str):
+        name, boundary = "the given area", _polygon(source, "source")
+    elif source.strip():
+        name, boundary = downloader.place(" ".join(source.split()), radius)
+    else:
+        raise InputError('The place name is empty. Give one, such as "Piedmont, California".')
+    extract = downloader.roads(name, boundary, buffer)
+    return _Map(name, extract, boundary, lambda: downloader.stations(boundary))
+
+
+def _polygon(given: Any, keyword: str) -> Any:
+    """Return one shape in degrees, from a polygon or a table of them."""
+    shapes, crs = np.array([given if shapely.is_geometry(given) is np.True_ else None]), None
+    if is_path(given) or hasattr(given, "geometry") or hasattr(given, "source"):
+        sheet = read_table(given.to_frame("geometry") if isinstance(given, pd.Series) else given, keyword)
+        shapes, crs = sheet.shapes, parse_crs(sheet.crs, sheet.where)
+    if shapes is None or not (shapely.area(shapes) > 0).any():
+        raise InputError(
+            f"{keyword} is a {type(given).__name__} with no polygon in it. Give a Shapely polygon "
+            f"or a GeoDataFrame of them{', a place name, or an OSM file' * (keyword == 'source')}."
+        )
+    united = shapely.union_all(shapely.make_valid(shapes[shapely.area(shapes) > 0]))
+    shape = shapely.transform(united, lambda xy: reproject(xy, crs, WGS84))
+    if not (np.abs(shape.bounds) <= (180, 90, 180, 90)).all():
+        raise InputError(
+            f"{keyword} has the bounds {shape.bounds}, which are not longitude and latitude. Give "
+            "it in degrees, longitude first, or as a GeoDataFrame with its CRS."
+        )
+    return shape
+
+
+def _mapped(stations: pd.DataFrame, name: str, boundary: Any) -> pd.DataFrame:
+    if len(stations) and boundary is not None:
+        stations = stations[shapely.intersects_xy(boundary, stations["lon"], stations["lat"])]
+    if not len(stations):
+        raise InputError(
+            f'existing="osm": {name} has nothing tagged emergency=ambulance_station. '
+            "Give existing a table of your stations."
+        )
+    return stations.reset_index(drop=True)

@@ -12,7 +12,7 @@ from graphfl.network.service import Service
 from graphfl.solvers.run import Plan, Run, Settings, Step
 from graphfl.solvers.terms import FREE, Terms
 
-_WAY_OUT = "Set max_time, so that demand out of reach is listed as unserved instead."
+WAY_OUT = "Set max_time, so that demand out of reach is listed as unserved instead."
 
 
 class UnreachableError(InfeasibleError):
@@ -126,10 +126,10 @@ def _smallest_cover(options: list[Ints], terms: Terms, seconds: float) -> Ints:
         return np.asarray(sites[result.x > 0.5])
     if not result.success:
         raise InfeasibleError(
-            f"No {terms.size} sites that reach all demand were found in time. {_WAY_OUT}"
+            f"No {terms.size} sites that reach all demand were found in time. {WAY_OUT}"
         )
     kept = f", counting the {terms.keep} existing that must stay" if terms.keep else ""
     raise InfeasibleError(
         f"n_facilities={terms.size} cannot reach all demand, because the network falls into separate "
-        f"parts: {round(result.fun)} are needed{kept}. {_WAY_OUT}"
+        f"parts: {round(result.fun)} are needed{kept}. {WAY_OUT}"
     )

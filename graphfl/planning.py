@@ -1,0 +1,130 @@
+"""Run a solver on a problem's arrays, and turn its answers into scored plans."""
+
+import os
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from graphfl.arrays import Floats, Ints
+from graphfl.errors import InfeasibleError, warn
+from graphfl.network.clock import Clock
+from graphfl.network.graph import Graph
+from graphfl.network.service import GraphService, MatrixService, Service
+from graphfl.network.workers import Workers
+from graphfl.problem import Instance, Sites
+from graphfl.progress import progress_for
+from graphfl.result import Goal, Result, Search
+from graphfl.solvers.driver import Driver
+from graphfl.solvers.run import Settings, Status, Step
+from graphfl.solvers.start import WAY_OUT, UnreachableError
+from graphfl.solvers.terms import FREE, Terms
+
+
+class Effort(NamedTuple):
+    """The method, and the time and machines that it may use."""
+
+    method: str
+    settings: Settings
+    time_limit: float = np.inf
+    workers: int | None = None
+    client: Any = None
+    progress: bool | None = False
+
+
+def plans(instance: Instance, goal: Goal, series: Sequence[Terms], effort: Effort) -> list[Result]:
+    """Find a plan for each of the terms, which differ only in their rising counts."""
+    clock, results = Clock(effort.time_limit), []
+    history: list[Step] = []
+
+    def report(step: Step) -> None:
+        history.append(step)
+        progress.step(step)
+
+    with (
+        progress_for(effort.progress, effort.settings.gap) as progress,
+        Workers(effort.workers or _usable_cores(), clock, effort.client) as workers,
+        clock.catching_interrupt(),
+        clock.excusing_compilation(progress.compiling),
+    ):
+        service = _service(instance, workers)
+        driver = Driver(service, goal.rule(instance.max_time), effort.method, effort.settings, report)
+        for done, terms in enumerate(series):
+            progress.prefix = f"{terms.size} facilities, " * (len(series) > 1)
+            # No count may take more than twice its share of the time that is left.
+            share = min(1.0, 2 / (len(series) - done + 1))
+            clock.limit = clock.elapsed + share * (effort.time_limit - clock.elapsed)
+            try:
+                if goal.cover_share is None:
+                    answer = driver.best_plan(terms)
+                else:
+                    answer = driver.fewest_sites(terms, goal.cover_share)
+            except UnreachableError as error:
+                raise out_of_reach(instance, int(service.cell[error.row]), "candidate") from None
+            chosen = _without_idle_moves(instance.sites, answer.sites, terms, goal)
+            search = Search(answer.status, answer.lower_bound, tuple(history))
+            results.append(scored(instance, instance.sites, chosen, goal, terms.opening_cost, search))
+            history.clear()
+    _warn_of(results, effort)
+    return results
+
+
+def scored(
+    instance: Instance, sites: Sites, chosen: Ints, goal: Goal, cost: Floats, search: Search
+) -> Result:
+    """Open the `chosen` among `sites`, and run the shortest paths that score them."""
+    closed = np.setdiff1d(np.flatnonzero(sites.existing), chosen)
+    opening_cost = float(cost[chosen].sum())
+    result = Result(instance, sites.take(chosen), sites.take(closed), goal, opening_cost, search)
+    if np.isinf(result.objective):
+        state, line = np.argwhere(np.isinf(result.travel) & (instance.expected_weight > 0))[0]
+        cell = state * len(instance.network.demand_places) + instance.demand.place[line]
+        raise out_of_reach(instance, int(cell), "open site")
+    return result
+
+
+def out_of_reach(instance: Instance, cell: int, kind: str) -> InfeasibleError:
+    """Name the demand at a flat position in (states, places), which no site of a `kind` reaches."""
+    network, demand = instance.network, instance.demand
+    state, place = divmod(cell, len(network.demand_places))
+    label = demand.label.item(int((demand.place == place).argmax()))
+    when = f" in state {network.states[state]!r}" * (len(network.states) > 1)
+    verb = "can be reached from" if instance.about.to_facility else "reaches"
+    return InfeasibleError(f"No {kind} {verb} the demand at {label!r}{when}. {WAY_OUT}")
+
+
+def _usable_cores() -> int:
+    allowed = getattr(os, "sched_getaffinity", None)
+    return len(allowed(0)) if allowed else os.cpu_count() or 1
+
+
+def _service(instance: Instance, workers: Workers) -> Service:
+    travel, weight = instance.network.travel, instance.by_place(instance.expected_weight)
+    if isinstance(travel, Graph):
+        return GraphService(travel, weight, instance.sites.place, workers)
+    return MatrixService(travel, weight, workers)
+
+
+def _without_idle_moves(sites: Sites, chosen: Ints, terms: Terms, goal: Goal) -> Ints:
+    """Keep an existing site where the plan would close it for nothing, or rebuild it in place."""
+    closed = np.setdiff1d(np.flatnonzero(sites.existing), chosen)
+    if terms.size == FREE and goal.cover_share is None:
+        return np.union1d(chosen, closed)
+    chosen = chosen.copy()
+    for site in closed:
+        twins = np.flatnonzero((sites.place[chosen] == sites.place[site]) & ~sites.existing[chosen])
+        chosen[twins[:1]] = site
+    return np.sort(chosen)
+
+
+def _warn_of(results: list[Result], effort: Effort) -> None:
+    if any(result.search.status == Status.ITERATION_LIMIT for result in results):
+        warn(
+            f"Affinity propagation had not converged after max_iter={effort.settings.max_iter}. "
+            'The plan is allowed but may be poor: raise max_iter or damping, or use method="auto".'
+        )
+    if not len(results[0].sites.place):
+        warn(
+            "No site is open: the search found none that saves as much as it costs. Lower "
+            "opening_cost, or give n_facilities."
+        )

@@ -1,0 +1,155 @@
+"""Static pictures, drawn with Matplotlib."""
+
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from graphfl.errors import printable
+from graphfl.geography import Rank
+from graphfl.report import measures, scene, tables, words
+from graphfl.report.scene import INK, NEW, NO_STATION, TIME_COLOURS, UNSERVED, Scene
+from graphfl.result import Result
+
+_SIZE = (9.0, 7.5)  # inches
+_MOST_NUMBERED = 60
+
+
+def save(path: Path, draw: Callable[[Axes], object]) -> None:
+    """Draw on a figure that pyplot does not know of, and write it."""
+    figure = Figure(_SIZE, layout="constrained")
+    draw(figure.add_subplot())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(path, dpi=170, bbox_inches="tight")
+
+
+def _axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def _title(ax: Axes, *lines: str) -> None:
+    ax.set_title(printable("\n".join(lines)), loc="left", fontsize=10.5, parse_math=False)
+
+
+def plot(result: Result, ax: Axes | None, state: int | None, within: float) -> Axes:
+    """Draw the map for one state, or with the mean time over all of them."""
+    shown = scene.scene_of(result, within)
+    ax = _axes(ax, _SIZE if shown else (7, 4))
+    figures = measures.headline(result, within, state)
+    has_states = len(result.instance.network.states) > 1
+    _title(
+        ax,
+        result.instance.about.name[:70],
+        words.changes(result) + f"; {words.state_name(result, state)}" * has_states,
+        f"Mean {words.duration(result, figures.mean_time)}; {words.share(figures.coverage)} "
+        f"within {words.duration(result, within, exact=True)}",
+    )
+    if shown is None:
+        _curve(result, ax, state)
+        return ax
+    keys = _streets(result, shown, ax, state) + _stations(result, shown, ax)
+    if len(lost := scene.unserved_points(result, shown, state)):
+        keys += ax.plot(*lost.T, "x", color=UNSERVED, markersize=4, label="unserved demand")
+    ax.legend(
+        handles=keys,
+        title=words.time_unit(result)[1].replace(" (", "\n("),
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize=9,
+        alignment="left",
+    )
+    ax.set(xlim=shown.box[:2], ylim=shown.box[2:], aspect="equal")
+    ax.set_axis_off()
+    if shown.geography.crs is not None:
+        _scale_bar(shown, ax)
+    credit = result.instance.about.credit
+    ax.text(0, -0.01, credit, transform=ax.transAxes, va="top", fontsize=7, color="0.35")
+    return ax
+
+
+def _streets(result: Result, shown: Scene, ax: Axes, state: int | None) -> list[Line2D]:
+    streets = shown.streets
+    time = scene.along_streets(result, streets)[0]
+    band = shown.band(scene.pooled(result, time) if state is None else time[state])
+    xy = np.insert(streets.xy, streets.start[1:], np.nan, axis=0)
+    street = np.repeat(np.arange(len(band)), np.diff(streets.start) + 1)
+    width = float(np.clip(70 / np.sqrt(1 + len(band)), 0.35, 2.5))
+    keys, texts = [], [*shown.legend, "out of reach"]
+    for at, colour in enumerate((*TIME_COLOURS, NO_STATION)):
+        for is_main in (False, True):
+            chosen = (band == at) & ((streets.rank <= Rank.MAIN) == is_main)
+            ax.plot(*xy[chosen[street]].T, color=colour, linewidth=width * (1 + is_main))
+        if at < len(TIME_COLOURS) or (band == at).any():
+            keys.append(Line2D([], [], color=colour, linewidth=4, label=texts[at]))
+    return keys
+
+
+def _stations(result: Result, shown: Scene, ax: Axes) -> list[Line2D]:
+    xy, existing = shown.stations(result.sites), result.sites.existing
+    is_numbered = len(xy) <= _MOST_NUMBERED
+    style: dict[str, Any] = {"linestyle": "", "markersize": 13 if is_numbered else 5, "zorder": 3}
+    kinds = [
+        (shown.stations(result.closed), "X", "0.45", "white", "closed"),
+        (xy[existing], "s", "white", INK, "kept" if result.today else "existing"),
+        (xy[~existing], "o", NEW, "white", "new"),
+    ]
+    keys = []
+    for points, marker, face, edge, label in kinds:
+        if len(points):
+            keys += ax.plot(*points.T, marker=marker, mfc=face, mec=edge, label=f"{label} station", **style)
+    for at, (x, y) in enumerate(xy if is_numbered else []):
+        colour = INK if existing[at] else "white"
+        ax.text(x, y, str(at + 1), color=colour, ha="center", va="center_baseline", size=7.5, weight="bold")
+    return keys[::-1]
+
+
+def _scale_bar(shown: Scene, ax: Axes) -> None:
+    left, right, bottom, top = shown.box
+    metres = measures.round_up((right - left) / 10)
+    y = bottom + 0.01 * (top - bottom)
+    ax.plot([left, left + metres], [y, y], color=INK, linewidth=2, solid_capstyle="butt")
+    text = f"{metres / 1000:g} km" if metres >= 1000 else f"{metres:g} m"
+    ax.annotate(text, (left, y), (0, 4), textcoords="offset points", fontsize=8)
+
+
+def _curve(result: Result, ax: Axes, state: int | None) -> None:
+    times = np.linspace(0, 1.1 * measures.typical_longest(result, 1), 400)
+    ax.plot(times, measures.share_reached(result, times, state), color=NEW, label="plan")
+    if result.today is not None:
+        ax.plot(times, measures.share_reached(result.today, times, state), "--", color=INK, label="today")
+        ax.legend(frameon=False)
+    ax.set(xlabel=words.time_name(result).capitalize(), ylabel="Demand reached", ylim=(0, 1.02))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def plot_sweep(results: list[Result], within: float, ax: Axes | None) -> Axes:
+    """Draw what each further facility adds."""
+    ax, table, first = _axes(ax, (7, 4)), tables.by_count(results, within), results[0]
+    count = table["n_facilities"]
+    if first.goal.cover_within is None:
+        unit, label = words.time_unit(first)
+        ax.plot(count, table["percentile_90"] / unit, "s--", color=INK, label="90th percentile")
+        ax.plot(count, table["mean_time"] / unit, "o-", color=NEW, label="mean")
+        ax.set_ylim(bottom=0)
+        ax.legend(frameon=False)
+    else:
+        label = f"Demand reached within {words.duration(first, within, exact=True)}"
+        ax.plot(count, table["coverage"], "o-", color=NEW)
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.set(xlabel="Stations", ylabel=label)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.grid(alpha=0.3)
+    _title(ax, first.instance.about.name[:70])
+    return ax

@@ -1,0 +1,180 @@
+"""Write plans and sweeps to files, each format chosen by its suffix."""
+
+import json
+import math
+import os
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfl.atomic import replacing
+from graphfl.errors import InputError, listed
+from graphfl.geography import WGS84, reproject
+from graphfl.report import measures, sheets, tables, words
+from graphfl.result import Result
+
+IMAGES = (".png", ".svg", ".pdf")
+SWEEP_SUFFIXES = (".csv", ".xlsx", ".json", *IMAGES)
+
+
+def writable(path: str | os.PathLike[str], suffixes: Collection[str]) -> Path:
+    """Check that a file of a known kind can be written at `path`."""
+    target = Path(path).expanduser()
+    folder = target.resolve().parent
+    if target.suffix.lower() not in suffixes:
+        raise InputError(f"{target}: the suffix says what to write. Use {listed(suffixes, 20, str)}.")
+    if not folder.is_dir():
+        raise InputError(f"{target}: there is no folder {folder}. Create it, or choose another.")
+    if target.is_dir():
+        raise InputError(f"{target} is a folder. Give the name of a file.")
+    if not os.access(folder, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
+        raise InputError(f"{target} may not be written. Choose another place, or allow it.")
+    return target
+
+
+@contextmanager
+def _draft(path: str | os.PathLike[str], suffixes: Collection[str]) -> Iterator[Path]:
+    try:
+        with replacing(writable(path, suffixes)) as draft:
+            yield draft
+    except OSError as error:
+        raise InputError(
+            f"{path} could not be written ({error.strerror or error}), and is as it was. Close it "
+            "in other programs, make room, or choose another place."
+        ) from error
+
+
+def save_plan(result: Result, path: str | os.PathLike[str], within: float) -> None:
+    """Write one plan."""
+    with _draft(path, PLAN_SUFFIXES) as draft:
+        _WRITERS[draft.suffix.lower()](result, draft, within)
+
+
+def save_sweep(results: list[Result], within: float, path: str | os.PathLike[str]) -> None:
+    """Write a sweep's table or its plot."""
+    with _draft(path, SWEEP_SUFFIXES) as draft:
+        suffix = draft.suffix.lower()
+        if suffix in IMAGES:
+            from graphfl.report import figures
+
+            figures.save(draft, lambda ax: figures.plot_sweep(results, within, ax))
+        elif suffix == ".json":
+            draft.write_text(as_json(sweep_record(results, within)), "utf-8")
+        elif suffix == ".csv":
+            sheets.write_csv(tables.by_count(results, within), draft)
+        else:
+            sheets.write_excel({"sweep": tables.by_count(results, within)}, draft)
+
+
+def record(result: Result, within: float) -> dict[str, Any]:
+    """Gather a plan's figures, for JSON."""
+    states = result.instance.network.states
+    return {
+        "sites": result.sites.label.tolist(),
+        "closed": result.closed.label.tolist(),
+        **tables.proof(result),
+        **measures.headline(result, within, None)._asdict(),
+        "within": within,
+        "delay": result.goal.delay,
+        "states": {s: measures.headline(result, within, at)._asdict() for at, s in enumerate(states)},
+        "today": result.today and measures.headline(result.today, within, None)._asdict(),
+        "facilities": _flat(tables.facilities(result)).to_dict("records"),
+        "assumptions": words.assumptions(result),
+        "credit": result.instance.about.credit,
+    }
+
+
+def sweep_record(results: list[Result], within: float) -> dict[str, Any]:
+    """Gather the figures of each plan of a sweep."""
+    return {"solutions": [record(result, within) for result in results]}
+
+
+def as_json(value: Any) -> str:
+    """Write strict JSON: what is not finite is null, and a label of an unknown type is its text."""
+
+    def plain(item: Any) -> Any:
+        item = item.item() if isinstance(item, np.generic) else item
+        if isinstance(item, dict):
+            return {key: plain(inner) for key, inner in item.items()}
+        if isinstance(item, list | tuple):
+            return [plain(inner) for inner in item]
+        return None if isinstance(item, float) and not math.isfinite(item) else item
+
+    return json.dumps(plain(value), indent=2, default=str) + "\n"
+
+
+def _flat(table: pd.DataFrame) -> pd.DataFrame:
+    """Replace a table's points by columns: lon and lat, or x and y without a CRS."""
+    if "geometry" not in table:
+        return table
+    xy = reproject(table.get_coordinates().to_numpy(), table.crs, WGS84)
+    names = ("x", "y") if table.crs is None else ("lon", "lat")
+    return pd.DataFrame(table.drop(columns="geometry")).assign(**dict(zip(names, xy.T, strict=True)))
+
+
+def _html(result: Result, path: Path, within: float) -> None:
+    from graphfl.report import page
+
+    path.write_text(page.render(result, within), "utf-8", "replace")
+
+
+def _image(result: Result, path: Path, within: float) -> None:
+    from graphfl.report import figures
+
+    figures.save(path, lambda ax: figures.plot(result, ax, None, within))
+
+
+def _geopackage(result: Result, path: Path, _: float) -> None:
+    from graphfl.report import geopackage
+
+    geopackage.write(result, path)
+
+
+def _geojson(result: Result, path: Path, _: float) -> None:
+    features = []
+    for row in _flat(tables.facilities(result)).to_dict("records"):
+        point = [row.pop(name) for name in ("lon", "lat", "x", "y") if name in row]
+        row["id"] = row["id"] if isinstance(row["id"], int) else str(row["id"])
+        geometry = {"type": "Point", "coordinates": point} if point else None
+        features.append({"type": "Feature", "properties": row, "geometry": geometry})
+    credit = result.instance.about.credit
+    collection = {"type": "FeatureCollection", "attribution": credit, "features": features}
+    path.write_text(as_json(collection), "utf-8")
+
+
+def _csv(result: Result, path: Path, _: float) -> None:
+    sheets.write_csv(_flat(tables.facilities(result)), path)
+
+
+def _excel(result: Result, path: Path, within: float) -> None:
+    figures = tables.by_state(result, within)
+    notes = [words.changes(result), words.proof(result), *words.assumptions(result)]
+    book = {
+        "facilities": _flat(tables.facilities(result)),
+        "measures": pd.DataFrame(
+            {"state": state, **row._asdict(), "within": within} for state, row in figures.items()
+        ),
+        "demand": _flat(tables.demand(result)),
+        "notes": pd.DataFrame({"note": [*notes, result.instance.about.credit]}),
+    }
+    sheets.write_excel(book, path)
+
+
+def _json(result: Result, path: Path, within: float) -> None:
+    path.write_text(as_json(record(result, within)), "utf-8")
+
+
+_WRITERS: dict[str, Callable[[Result, Path, float], None]] = {
+    ".html": _html,
+    **dict.fromkeys(IMAGES, _image),
+    ".gpkg": _geopackage,
+    ".geojson": _geojson,
+    ".csv": _csv,
+    ".xlsx": _excel,
+    ".json": _json,
+}
+PLAN_SUFFIXES = tuple(_WRITERS)

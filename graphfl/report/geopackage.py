@@ -1,0 +1,50 @@
+"""Write a plan as layers for a GIS: facilities, demand and roads."""
+
+import warnings
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+import shapely
+
+from graphfl.geography import Geography
+from graphfl.labels import label_array
+from graphfl.report import scene, tables
+from graphfl.result import Result
+
+
+def write(result: Result, path: Path) -> None:
+    """Write the layers. Without coordinates there are no roads, and the others are plain tables."""
+    layers = {"facilities": tables.facilities(result), "demand": tables.demand(result)}
+    if geography := result.instance.network.geography:
+        layers["roads"] = _roads(result, geography)
+    credit = {"DESCRIPTION": result.instance.about.credit}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        for name, table in layers.items():
+            pyogrio.write_dataframe(_storable(table), path, name, "GPKG", layer_options=credit)
+
+
+def _roads(result: Result, geography: Geography) -> pd.DataFrame:
+    streets = geography.streets
+    time, site = scene.along_streets(result, streets)
+    labels = label_array([*result.sites.label.tolist(), None])
+    columns = {"name": pd.Series(streets.name, dtype=object)}
+    for at, state in enumerate(result.instance.network.states):
+        columns[f"site_{state}"] = pd.Series(labels[site[at]], dtype=object)
+        columns[f"time_{state}"] = pd.Series(np.where(np.isfinite(time[at]), time[at], np.nan))
+    lines = shapely.linestrings(streets.xy, indices=scene.street_of_point(streets))
+    return gpd.GeoDataFrame(columns, geometry=lines, crs=geography.crs)
+
+
+def _storable(table: pd.DataFrame) -> pd.DataFrame:
+    """Give each column of labels one type, and a name that differs by more than letter case."""
+    for name in table.columns[table.dtypes == "object"]:
+        is_whole = pd.api.types.infer_dtype(table[name]) == "integer"
+        fits = is_whole and table[name].dropna().abs().max() < 2**63
+        table[name] = table[name].astype("Int64") if fits else table[name].map(str, "ignore")
+    twice = table.columns.str.lower().duplicated()
+    table.columns = [f"{name}_{at}" if twice[at] else name for at, name in enumerate(table.columns)]
+    return table

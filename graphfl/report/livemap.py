@@ -1,0 +1,135 @@
+"""The interactive map: an empty Bokeh plot, and the data that the page's script fills it with.
+
+The streets' shapes are stored once. Each view adds one byte a street: its band of time in the low
+four bits, and its catchment's colour in the high four.
+"""
+
+import base64
+from typing import Any
+
+import numpy as np
+import shapely
+from bokeh.embed import json_item
+from bokeh.models import ColumnDataSource, DataRange1d, HoverTool, ScaleBar, WheelZoomTool
+from bokeh.plotting import figure
+from numpy.typing import NDArray
+
+from graphfl.arrays import Ints
+from graphfl.geography import Rank, Streets
+from graphfl.report import scene
+from graphfl.report.scene import INK, NEW, NO_STATION, TIME_COLOURS, UNSERVED, Scene
+from graphfl.result import Result
+
+# Okabe and Ito's colours for colour-blind readers, with an indigo for their faint yellow.
+CATCHMENT_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288")
+_DETAIL = 1 / 20_000  # of the map's width: bends smaller than this are dropped
+_DETAILS = ("title", "status", "street", "load", "mean", "longest")
+
+
+def _packed(values: NDArray[Any], dtype: str) -> str:
+    return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
+
+
+def live_map(shown: Scene, plans: list[tuple[Result, list[dict[str, Any]]]]) -> dict[str, Any]:
+    """Gather what the script needs for each plan, which comes with its stations' details."""
+    streets = shown.streets
+    lines = shapely.linestrings(streets.xy, indices=scene.street_of_point(streets)) if len(streets.ends) else []
+    width = max(shown.box[1] - shown.box[0], shown.box[3] - shown.box[2])
+    lines = shapely.simplify(lines, min(width * _DETAIL, 3.0), preserve_topology=False)
+    origin = np.array(shown.box[::2])
+    return {
+        "plot": json_item(_plot(shown)),
+        "xy": _packed(shapely.get_coordinates(lines) - origin, "<f4"),
+        "size": _packed(shapely.get_num_coordinates(lines), "<u4"),
+        "main": _packed(streets.rank <= Rank.MAIN, "u1"),
+        "origin": origin.tolist(),
+        "colours": {
+            "time": [*TIME_COLOURS, NO_STATION],
+            "catchment": [*CATCHMENT_COLOURS, NO_STATION],
+        },
+        "plans": [_views(result, shown, rows) for result, rows in plans],
+    }
+
+
+def _views(result: Result, shown: Scene, rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """Describe a plan for all states together, and then for each."""
+    time, site = scene.along_streets(result, shown.streets)
+    colour = _catchment_colours(result, shown.streets)[site]
+    likeliest = int(result.instance.network.probabilities.argmax())
+    views = [(None, scene.pooled(result, time), colour[likeliest])]
+    each = zip(range(len(time)), time, colour, strict=True)
+    xy = np.concatenate([shown.stations(result.sites), shown.stations(result.closed)])
+    columns = {name: [row[name] for row in rows] for name in ("number", *_DETAILS)}
+    return {
+        "stations": {**columns, "x": xy[:, 0].tolist(), "y": xy[:, 1].tolist()},
+        "views": [
+            {
+                "streets": _packed(shown.band(times) + 16 * colours, "u1"),
+                "unserved": _packed(scene.unserved_points(result, shown, state) - shown.box[::2], "<f4"),
+            }
+            for state, times, colours in (*views, *each)
+        ],
+    }
+
+
+def _catchment_colours(result: Result, streets: Streets) -> Ints:
+    """Colour each site unlike its neighbours. The entry after the last is for no site."""
+    count, choices = len(result.sites.place), len(CATCHMENT_COLOURS)
+    pairs = result.at_places.site[:, streets.ends].reshape(-1, 2)
+    pairs = np.unique(pairs[(pairs[:, 0] != pairs[:, 1]) & (pairs >= 0).all(axis=1)], axis=0)
+    neighbours: list[list[int]] = [[] for _ in range(count)]
+    for one, other in pairs.tolist():
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+    colour, uses = np.full(count + 1, choices), np.zeros(choices)
+    for site in sorted(range(count), key=lambda site: -len(neighbours[site])):
+        clashes = np.bincount(colour[neighbours[site]], minlength=choices + 1)[:choices]
+        colour[site] = np.lexsort((uses, clashes))[0]
+        uses[colour[site]] += 1
+    return colour
+
+
+def _source(name: str, *columns: str) -> ColumnDataSource:
+    return ColumnDataSource({column: [] for column in ("x", "y", *columns)}, name=name)
+
+
+def _plot(shown: Scene) -> Any:
+    zoom = WheelZoomTool(zoom_on_axis=False)
+    plot: Any = figure(
+        tools=["pan", zoom, "zoom_in", "zoom_out", "reset", "save"],
+        sizing_mode="stretch_both",
+        match_aspect=True,
+        x_axis_type=None,
+        y_axis_type=None,
+        outline_line_color=None,
+        min_border=0,
+        toolbar_location="above",
+    )
+    plot.toolbar.logo = None
+    frame = plot.scatter(shown.box[:2], shown.box[2:], alpha=0)
+    plot.x_range = DataRange1d(renderers=[frame], range_padding=0)
+    plot.y_range = DataRange1d(renderers=[frame], range_padding=0)
+    width = float(np.clip(130 / np.sqrt(1 + len(shown.streets.ends)), 0.7, 3))
+    for is_main in (0, 1):
+        for colour in range(len(TIME_COLOURS) + 1):
+            name = f"roads {is_main} {colour}"
+            plot.line(source=_source(name), line_width=width * (1 + 0.9 * is_main), name=f"{name} line")
+    plot.scatter(source=_source("unserved"), marker="x", size=7, color=UNSERVED, line_width=1.5)
+    styles = {
+        "closed": ("inverted_triangle", "#5b6670", "white", "white"),
+        "existing": ("square", "white", INK, INK),
+        "new": ("circle", NEW, "white", "white"),
+    }
+    markers = []
+    for status, (marker, fill, edge, ink) in styles.items():
+        source = _source(status, "number", "size", *_DETAILS)
+        style = {"fill_color": fill, "line_color": edge, "line_width": 1.5}
+        markers.append(plot.scatter(source=source, marker=marker, size="size", **style))
+        font = {"text_font_size": "11px", "text_font_style": "bold", "text_color": ink}
+        plot.text(source=source, text="number", anchor="center", **font)
+    names = ("Station", "Status", "Street", "Demand", "Mean time", "Longest time")
+    tips = [(name, f"@{column}") for name, column in zip(names, _DETAILS, strict=True)]
+    plot.add_tools(HoverTool(renderers=markers, tooltips=tips, visible=False))
+    if shown.geography.crs is not None:
+        plot.add_layout(ScaleBar(range=plot.x_range, unit="m", location="bottom_left", bar_length=0.15))
+    return plot

@@ -1,0 +1,124 @@
+"""The report: one HTML page that needs no network."""
+
+from functools import cache
+from html import escape
+from typing import Any
+
+import numpy as np
+from bokeh.resources import Resources
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from graphfl.labels import label_array
+from graphfl.report import livemap, measures, scene, tables, words
+from graphfl.result import Result
+
+_CHART = (360, 200)  # the curve's drawing area, in the SVG's units
+
+
+class Inline:
+    """A page that a notebook shows in a frame of its own."""
+
+    def __init__(self, html: str) -> None:
+        self._html = html
+
+    def __repr__(self) -> str:
+        return "<The interactive map. Show it in a notebook, or write it with save('plan.html').>"
+
+    def _repr_html_(self) -> str:
+        style = "width: 100%; height: 680px; border: 0"
+        return f'<iframe title="Map" style="{style}" srcdoc="{escape(self._html)}"></iframe>'
+
+
+@cache
+def _templates() -> Environment:
+    return Environment(
+        loader=PackageLoader("graphfl.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+
+def render(result: Result, within: float, *, map_only: bool = False) -> str:
+    """Write the page. With `map_only`, a plan that has a map is shown by that alone."""
+    shown, today = scene.scene_of(result, within), result.today
+    plans = [(plan, _stations(plan, within)) for plan in (result, today) if plan is not None]
+    states = result.instance.network.states
+    return _templates().get_template("page.html").render(
+        about=result.instance.about,
+        map_only=map_only and shown is not None,
+        changes=words.changes(result),
+        proof=words.proof(result),
+        time_name=words.time_name(result),
+        target=words.duration(result, within, exact=True),
+        figures=_figures(result, within),
+        today=today and _figures(today, within),
+        states=states if len(states) > 1 else (),
+        curve=_curve(result, within),
+        stations=plans[0][1],
+        assumptions=words.assumptions(result),
+        legend_title=words.time_unit(result)[1],
+        legend=shown and list(zip(scene.TIME_COLOURS, shown.legend, strict=True)),
+        live_map=shown and livemap.live_map(shown, plans),
+        bokeh=shown and Resources("inline", components=["bokeh"], log_level="warn").js_raw,
+    )
+
+
+def _figures(result: Result, within: float) -> list[dict[str, Any]]:
+    return [
+        {
+            "state": state,
+            "mean": words.duration(result, row.mean_time),
+            "ninety": words.duration(result, row.percentile_90),
+            "coverage": words.share(row.coverage),
+            "unserved": row.unserved > 0 and words.share(row.unserved),
+        }
+        for state, row in tables.by_state(result, within).items()
+    ]
+
+
+def _stations(result: Result, within: float) -> list[dict[str, Any]]:
+    """Describe the open stations, and then the closed."""
+    geography, total = result.instance.network.geography, result.instance.expected_weight.sum()
+    load, count = measures.by_site(result), len(result.sites.place)
+    mean, longest = measures.mean_by_site(result, result.time), measures.longest_by_site(result)
+    backup = measures.mean_by_site(result, result.in_time(result.second_travel, within))
+    places = np.append(result.sites.place, result.closed.place)
+    streets = geography.nearest_street(places) if geography else [None] * len(places)
+    labels = label_array([*result.sites.label.tolist(), *result.closed.label.tolist()])
+    names = [*result.sites.name, *result.closed.name]
+    rows = []
+    for at, (label, name, street) in enumerate(zip(labels, names, streets, strict=True)):
+        row = {"title": str(label if name is None else name), "street": street or "-"}
+        if at < count:
+            row |= {
+                "number": str(at + 1),
+                "status": "existing" if result.sites.existing[at] else "new",
+                "load": f"{words.amount(load[at])} ({words.share(load[at] / total)})",
+                "mean": words.duration(result, mean[at]),
+                "longest": words.duration(result, longest[at]),
+                "backup": words.share(backup[at]),
+            }
+        blank = dict.fromkeys(("load", "mean", "longest", "backup"), "-")
+        rows.append({**blank, "number": "", "status": "closed", **row})
+    return rows
+
+
+def _curve(result: Result, within: float) -> dict[str, Any]:
+    """Lay out the share reached against time."""
+    (width, height), (unit, title) = _CHART, words.time_unit(result)
+    plans = [plan for plan in (result, result.today) if plan is not None]
+    longest = max(1.1 * within, *(measures.typical_longest(plan, 0.995) for plan in plans))
+    step = unit * measures.round_up(longest / unit / 8)
+    end = step * np.ceil(longest / step)
+    times = np.linspace(0, end, 241)
+    lines = [
+        " ".join(
+            f"{width * time / end:.1f},{height * (1 - reached):.1f}"
+            for time, reached in zip(times, measures.share_reached(plan, times, None), strict=True)
+        )
+        for plan in plans
+    ]
+    ticks = [(width * time / end, f"{time / unit:,.6g}") for time in np.arange(0, 1.001 * end, step)]
+    return {"size": _CHART, "title": title, "lines": lines, "ticks": ticks, "target": width * within / end}

@@ -1,0 +1,99 @@
+"""What the static and the interactive map both show: streets in bands of time, and stations."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from graphfl.arrays import Floats, Ints
+from graphfl.geography import Geography, Streets
+from graphfl.network.graph import Graph
+from graphfl.problem import Sites
+from graphfl.report import measures, tables, words
+from graphfl.result import Result
+
+# Steps of Matplotlib's "plasma". They darken with time, so they read in grey and without hue.
+TIME_COLOURS = ("#f9c932", "#f89540", "#e3655f", "#c13b82", "#8f0da4", "#4c02a1", "#140b50")
+NO_STATION = "#a3a8ad"
+UNSERVED = "#000000"
+INK = "#14242e"
+NEW = "#006d63"
+
+
+class Scene(NamedTuple):
+    """A network on a flat plane, with the limits between its bands of time."""
+
+    geography: Geography
+    streets: Streets
+    limits: Floats
+    legend: list[str]  # a text for each band
+    box: tuple[float, float, float, float]  # left, right, bottom, top: where the demand is
+
+    def stations(self, sites: Sites) -> Floats:
+        """Return where sites are drawn."""
+        xy = np.where(np.isnan(sites.xy), self.geography.xy[sites.place], sites.xy)
+        return self.geography.flat(xy)
+
+    def band(self, time: Floats) -> Ints:
+        """Return each time's band. The one after the last is for no station at all."""
+        return np.where(np.isinf(time), len(TIME_COLOURS), np.searchsorted(self.limits, time))
+
+
+def scene_of(result: Result, within: float) -> Scene | None:
+    """Lay out the map, or return None for a matrix, which has none."""
+    network = result.instance.network
+    if not isinstance(network.travel, Graph):
+        return None
+    geography = network.geography
+    if geography is None:
+        from graphfl.report.layout import laid_out
+
+        geography = laid_out(network.travel)
+    shown = np.concatenate([result.instance.demand.place, result.sites.place, result.closed.place])
+    if geography.crs is None or len(np.unique(shown)) < 100:
+        shown = np.arange(len(geography.xy))
+    xy = geography.flat(geography.xy[np.unique(shown)])
+    margin = 0.04 * np.ptp(xy, axis=0).max() or 1.0
+    (left, bottom), (right, top) = xy.min(axis=0) - margin, xy.max(axis=0) + margin
+    return Scene(geography, geography.flat_streets, *_bands(result, within), (left, right, bottom, top))
+
+
+def _bands(result: Result, within: float) -> tuple[Floats, list[str]]:
+    """Choose round limits that span the demand's times. The target is one, if it is among them."""
+    unit, delay = words.time_unit(result)[0], result.goal.delay
+    span = max(measures.typical_longest(result, 0.97) - delay, 1e-9 * delay, 1e-300)
+    step = unit * measures.round_up(span / unit / len(TIME_COLOURS))
+    limits = step * (np.floor(delay / step) + np.arange(1, len(TIME_COLOURS)))
+    nearest = np.abs(limits - within).argmin()
+    if abs(limits[nearest] - within) <= step / 2:
+        limits[nearest] = within
+    texts = [f"{limit / unit:,.4g}" for limit in limits]
+    between = [f"{low} to {high}" for low, high in zip(texts, texts[1:], strict=False)]  # noqa: RUF007
+    return limits * (1 + 1e-12), [f"up to {texts[0]}", *between, f"over {texts[-1]}"]
+
+
+def street_of_point(streets: Streets) -> Ints:
+    """Return the street that each point belongs to."""
+    return np.repeat(np.arange(len(streets.ends)), np.diff(streets.start))
+
+
+def along_streets(result: Result, streets: Streets) -> tuple[Floats, Ints]:
+    """Return, by state and street, the mean time of its served ends and the nearer end's site."""
+    time, site = (values[:, streets.ends] for values in result.at_places)
+    first = time.min(axis=2)
+    mean = np.where(np.isfinite(time).all(axis=2), time.mean(axis=2), first)
+    return mean + result.goal.delay, np.where(time[..., 0] == first, site[..., 0], site[..., 1])
+
+
+def pooled(result: Result, time: Floats) -> Floats:
+    """Average times, (states, ...), over the states. Unserved in any state is unserved."""
+    probabilities = result.instance.network.probabilities
+    return np.asarray(probabilities[probabilities > 0] @ time[probabilities > 0])
+
+
+def unserved_points(result: Result, scene: Scene, state: int | None) -> Floats:
+    """Return where the unserved demand is, in one state or in any."""
+    demand, xy = result.instance.demand, tables.demand_xy(result)
+    lost = np.isinf(result.travel) & (demand.weight > 0)
+    lines = np.flatnonzero(lost.any(axis=0) if state is None else lost[state])
+    lines = lines[np.unique(demand.place[lines], return_index=True)[1]]
+    return scene.geography.flat(scene.geography.xy[demand.place[lines]] if xy is None else xy[lines])

@@ -1,0 +1,131 @@
+"""A plan's tables. Those of places are GeoDataFrames where the network has coordinates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfl.arrays import Floats, Labels
+from graphfl.labels import label_array
+from graphfl.report import measures
+from graphfl.result import Result
+
+ALL_STATES = "all states"
+
+
+def _located(result: Result, columns: dict[str, Any], xy: Floats | None) -> pd.DataFrame:
+    geography = result.instance.network.geography
+    # An explicit type keeps labels as they came: None beside text or numbers would become NaN.
+    frame = pd.DataFrame({k: pd.Series(v, dtype=v.dtype) for k, v in columns.items()})
+    if geography is None or xy is None:
+        return frame
+    import geopandas as gpd
+
+    return gpd.GeoDataFrame(frame, geometry=gpd.points_from_xy(*xy.T), crs=geography.crs)
+
+
+def _words(values: Any) -> Labels:
+    return label_array(np.asarray(values).tolist())
+
+
+def demand_xy(result: Result) -> Floats | None:
+    """Return where each line of demand lies, in the network's CRS."""
+    demand, geography = result.instance.demand, result.instance.network.geography
+    return geography.xy[demand.place] if demand.xy is None and geography else demand.xy
+
+
+def facilities(result: Result) -> pd.DataFrame:
+    """List the open sites. `number` is the one on the maps."""
+    sites, geography = result.sites, result.instance.network.geography
+    count = len(sites.place)
+    columns = {
+        "id": sites.label,
+        **({"name": sites.name} if pd.notna(sites.name).any() else {}),
+        "status": _words(np.where(sites.existing, "existing", "new")),
+        "street": label_array(geography.nearest_street(sites.place) if geography else [None] * count),
+        "demand": measures.by_site(result),
+        "mean_time": measures.mean_by_site(result, result.time),
+        "longest_time": measures.longest_by_site(result),
+        "number": np.arange(1, count + 1),
+    }
+    return _located(result, columns, sites.xy)
+
+
+def _serving(result: Result) -> Labels:
+    return label_array([*result.sites.label.tolist(), None])[result.site]
+
+
+def assignments(result: Result) -> pd.DataFrame:
+    """List the demand once for each state."""
+    demand, states, xy = result.instance.demand, result.instance.network.states, demand_xy(result)
+    columns = {
+        "demand": np.tile(demand.label, len(states)),
+        "state": np.repeat(label_array(states), len(demand.label)),
+        "site": _serving(result).ravel(),
+        "time": result.time.ravel(),
+        "weight": demand.weight.ravel(),
+    }
+    return _located(result, columns, None if xy is None else np.tile(xy, (len(states), 1)))
+
+
+def demand(result: Result) -> pd.DataFrame:
+    """List the demand once, with columns for each state, which is what a GIS layer needs."""
+    lines, columns = result.instance.demand, {"id": result.instance.demand.label}
+    parts = (result.instance.network.states, lines.weight, _serving(result), result.time)
+    for state, weight, site, time in zip(*parts, strict=True):
+        columns |= {f"weight_{state}": weight, f"site_{state}": site, f"time_{state}": time}
+    return _located(result, columns, demand_xy(result))
+
+
+def by_state(result: Result, within: float) -> dict[str, measures.Headline]:
+    """Return the usual figures for all states together and then, if there are several, for each."""
+    states = result.instance.network.states
+    each = {name: at for at, name in enumerate(states)} if len(states) > 1 else {}
+    chosen: dict[str, int | None] = {ALL_STATES: None, **each}
+    return {name: measures.headline(result, within, state) for name, state in chosen.items()}
+
+
+def comparison(results: dict[str, Result], within: float) -> pd.DataFrame:
+    """Put plans side by side."""
+    columns = {}
+    for name, result in results.items():
+        figures = by_state(result, within)
+        column = {
+            ("facilities", ALL_STATES): float(len(result.sites.place)),
+            ("objective", ALL_STATES): result.objective,
+            ("within", ALL_STATES): within,
+        }
+        for measure in measures.Headline._fields:
+            column |= {(measure, state): getattr(row, measure) for state, row in figures.items()}
+        columns[name] = column
+    index = pd.MultiIndex.from_tuples(
+        list(dict.fromkeys(key for column in columns.values() for key in column)),
+        names=["measure", "state"],
+    )
+    table = pd.DataFrame({k: [v.get(key) for key in index] for k, v in columns.items()}, index, dtype=float)
+    if len(results) == 2:
+        table.insert(2, "change", table.iloc[:, 1] - table.iloc[:, 0], allow_duplicates=True)
+    return table
+
+
+def proof(result: Result) -> dict[str, Any]:
+    """Return the objective and what is known of it."""
+    return {
+        "objective": result.objective,
+        "lower_bound": result.lower_bound,
+        "gap": result.gap,
+        "status": str(result.search.status),
+    }
+
+
+def by_count(results: list[Result], within: float) -> pd.DataFrame:
+    """List the plans of a sweep."""
+    return pd.DataFrame(
+        {
+            "n_facilities": len(result.sites.place),
+            **proof(result),
+            **measures.headline(result, within, None)._asdict(),
+            "within": within,
+        }
+        for result in results
+    )

@@ -1,0 +1,217 @@
+"""A plan in plain words: its figures, what is proved of it, and what it assumes."""
+
+import math
+from html import escape
+from typing import Self
+
+import numpy as np
+
+from graphfl.errors import listed, printable
+from graphfl.report import measures, tables
+from graphfl.result import Result
+from graphfl.solvers.run import PROVED, Status
+
+_CUT_SHORT = {
+    Status.INTERRUPTED: "The search was interrupted: this is the best plan found until then. ",
+    Status.TIME_LIMIT: "The search reached its time limit: this is the best plan found until then. ",
+    Status.ITERATION_LIMIT: "The search stopped at its iteration limit before it had settled. ",
+}
+
+
+def counted(count: int, noun: str) -> str:
+    """Write "1 site" or "3 sites"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def amount(value: float) -> str:
+    """Write a weight or a cost with the digits that matter."""
+    if math.isnan(value):
+        return "-"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
+
+
+def share(value: float) -> str:
+    """Write a share as a percentage that never rounds to all or to none unless it is."""
+    if math.isnan(value):
+        return "-"
+    if 1e-12 < value < 0.0005:
+        return "<0.1%"
+    return ">99.9%" if 0.9995 <= value < 1 - 1e-12 else f"{value:.1%}"
+
+
+def duration(result: Result, time: float, *, exact: bool = False) -> str:
+    """Write a time in minutes, or in the user's own unit. A target is `exact`: "8 min"."""
+    if not math.isfinite(time):
+        return "-" if math.isnan(time) else "never"
+    if not result.instance.about.in_seconds:
+        return f"{time:,.10g}" if exact else amount(time)
+    if not exact:
+        return f"{time / 60:,.1f} min"
+    minutes, seconds = divmod(time, 60)
+    return " ".join([f"{minutes:,g} min"] * (minutes > 0) + [f"{seconds:g} s"] * (seconds > 0)) or "0 s"
+
+
+def time_unit(result: Result) -> tuple[float, str]:
+    """Return the unit of a scale of time, and the scale's title."""
+    title = time_name(result).capitalize()
+    return (60.0, f"{title} (minutes)") if result.instance.about.in_seconds else (1.0, title)
+
+
+def time_name(result: Result) -> str:
+    """Say what the times are. Only with a delay are they response times."""
+    return "response time" if result.goal.delay else "travel time"
+
+
+def state_name(result: Result, state: int | None) -> str:
+    """Name a state, and say so if its speeds are made up."""
+    states = result.instance.network.states
+    name = tables.ALL_STATES if state is None else states[state]
+    return name + " (illustrative)" * result.instance.about.illustrative
+
+
+def changes(result: Result) -> str:
+    """Count the stations, and those that are kept, new and closed."""
+    total, kept = len(result.sites.place), int(result.sites.existing.sum())
+    text = counted(total, "station")
+    if result.today is None:
+        return f"{text}, as they stand today" if kept else text
+    parts = {"kept": kept, "new": total - kept, "closed": len(result.closed.place)}
+    return f"{text}: " + ", ".join(f"{count} {word}" for word, count in parts.items() if count)
+
+
+def aim(result: Result) -> str:
+    """Say what the objective is."""
+    within, wanted = result.goal.cover_within, result.goal.cover_share
+    costs = " plus opening costs" * bool(result.opening_cost)
+    if within is None:
+        return f"total travel time{costs}"
+    target = duration(result, within, exact=True)
+    if wanted is None:
+        return f"demand not reached within {target}{costs}"
+    return f"number of stations to reach {100 * wanted:g}% within {target}"
+
+
+def proof(result: Result) -> str:
+    """Say how close to the best possible the plan is proved to be."""
+    status, gap, bound = result.search.status, result.gap, result.lower_bound
+    if status == Status.EVALUATED:
+        return "These stations were given, not chosen by a search."
+    if gap is None or bound is None:
+        text = "This method does not prove how close the plan is to the best possible."
+    elif gap <= PROVED:
+        text = f"Proved to be the best possible: no allowed plan has a lower {_measure(result)}."
+    elif result.goal.cover_share is not None:
+        text = f"Proved: no plan with fewer than {counted(int(bound), 'station')} meets the target."
+    elif result.goal.cover_within is not None and not result.opening_cost:
+        best = math.ceil(1e4 * (1 - bound / result.instance.expected_weight.sum())) / 1e4
+        text = f"Proved: no allowed plan reaches more than {best:.2%} of the demand in time."
+    else:
+        text = (
+            f"Proved to be within {math.ceil(1e4 * gap) / 1e4:.2%} of the best possible: no "
+            f"allowed plan cuts the {aim(result)} by more."
+        )
+    return _CUT_SHORT.get(status, "") + text
+
+
+def _measure(result: Result) -> str:
+    return aim(result).replace("demand not", "amount of demand not")
+
+
+def left_out(result: Result) -> list[str]:
+    """Say which rows of the user's tables were not used."""
+    notes = []
+    for part in result.instance.left_out:
+        weight = float(np.nansum(part.weight))
+        lost = f", with a weight of {amount(weight)}" if weight else ""
+        which = "" if part.table == "demand" else f" ({listed(part.label.tolist(), show=str)})"
+        rows = counted(len(part.row), "row")
+        notes.append(f"Left out of the {part.table} table: {rows}{which}{lost}; {part.reason}.")
+    return notes
+
+
+def assumptions(result: Result) -> list[str]:
+    """List what a reader has to know before trusting the figures."""
+    instance, delay = result.instance, result.goal.delay
+    about, network = instance.about, instance.network
+    traffic = about.traffic or ("",) * len(network.states)
+    states = "; ".join(
+        f"{name}, {100 * probability:.3g}% of the time" + f" ({speeds})" * bool(speeds)
+        for name, probability, speeds in zip(network.states, network.probabilities, traffic, strict=True)
+    )
+    made_up = " These states are illustrative, not measured in this place." * about.illustrative
+    way = "from the demand to its nearest station" if about.to_facility else "from the nearest station"
+    extra = "Call handling and turnout are not included."
+    if delay:
+        extra = f"They include {duration(result, delay, exact=True)} for dispatch and turnout."
+    notes = [
+        f"Demand: {about.demand}; {amount(instance.expected_weight.sum())} in all.",
+        *left_out(result),
+        f"Times are by the quickest route {way}. {extra}",
+        "A vehicle is taken to be always free at every station. Where stations are often busy, "
+        "real times are longer.",
+        f"Traffic states: {states}.{made_up}",
+        *about.roads,
+    ]
+    if math.isfinite(instance.max_time):
+        limit = duration(result, instance.max_time, exact=True)
+        notes.append(f"Demand more than {limit} of travel away is unserved, and counts as {limit}.")
+    if result.search.status != Status.EVALUATED:
+        notes.append(
+            f"New stations were chosen from {counted(instance.n_candidates, 'candidate site')}, to "
+            f"minimise the {aim(result)}. Whether land is free there was not checked."
+        )
+    return notes
+
+
+class Summary(str):
+    """A few lines of text, which a prompt shows without quotes and a notebook as a table."""
+
+    __slots__ = ("_rows",)
+    _rows: list[tuple[str, str]]
+
+    @classmethod
+    def of(cls, result: Result, within: float) -> Self:
+        """Summarise a plan."""
+        rows = [(name, printable(text)) for name, text in _summary_rows(result, within)]
+        width = max(len(name) for name, _ in rows)
+        summary = cls("\n".join(f"{name:<{width}}  {text}" for name, text in rows))
+        summary._rows = rows
+        return summary
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        cell = '<{0} style="text-align: left">{1}</{0}>'.format
+        rows = (f"<tr>{cell('th', escape(k))}{cell('td', escape(v))}</tr>" for k, v in self._rows)
+        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
+
+
+def _summary_rows(result: Result, within: float) -> list[tuple[str, str]]:
+    instance, figures = result.instance, tables.by_state(result, within)
+    overall, *_ = figures.values()
+    target = duration(result, within, exact=True)
+
+    def times(row: measures.Headline) -> str:
+        return (
+            f"mean {duration(result, row.mean_time)}, 90th percentile "
+            f"{duration(result, row.percentile_90)}, {share(row.coverage)} within {target}"
+        )
+
+    made_up = " (illustrative)" * instance.about.illustrative
+    rows = [
+        ("Problem", instance.about.name),
+        ("Plan", changes(result)),
+        ("Demand", f"{amount(instance.expected_weight.sum())} ({instance.about.demand})"),
+        (time_name(result).capitalize(), times(overall)),
+        *(("", f"{name}{made_up}: {times(row)}") for name, row in list(figures.items())[1:7]),
+    ]
+    if len(figures) > 7:
+        rows.append(("", f"and {counted(len(figures) - 7, 'more state')}"))
+    if result.today is not None:
+        rows.append(("Today", times(measures.headline(result.today, within, None))))
+    if overall.unserved:
+        rows.append(("Unserved", f"{share(overall.unserved)} of the demand"))
+    rows += [("Note", note) for note in left_out(result)]
+    rows.append(("Objective", f"{result.objective:,.8g} ({aim(result)})"))
+    return [*rows, ("Status", f"{result.search.status}. {proof(result)}")]

@@ -1,0 +1,206 @@
+"""What `solve`, `evaluate` and `sweep` return, and the comparison of plans."""
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from graphfl import checks
+from graphfl.errors import InputError
+from graphfl.report import files, measures, tables, words
+from graphfl.result import Result
+from graphfl.solvers.run import Status, Step
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from graphfl.report.page import Inline
+
+
+class Solution:
+    """A plan, with its measures, tables and maps.
+
+    Measures are weighted by demand. Without a `state`, the states are pooled by probability.
+    Unserved demand counts at `max_time`, and every time includes the `delay`.
+
+    Where a report speaks of the share reached in time, `within` sets that time. It is
+    `cover_within` by default, or else 8 minutes, or a round number in a unit of your own.
+    """
+
+    __slots__ = ("_result",)
+
+    def __init__(self, result: Result) -> None:
+        self._result = result
+
+    @property
+    def sites(self) -> list[Any]:
+        """The labels of the open sites."""
+        return list(self._result.sites.label.tolist())
+
+    @property
+    def closed(self) -> list[Any]:
+        """The labels of the existing sites that the plan closes."""
+        return list(self._result.closed.label.tolist())
+
+    @property
+    def objective(self) -> float:
+        """The value that was minimised, from true shortest paths on the whole network."""
+        return self._result.objective
+
+    @property
+    def lower_bound(self) -> float | None:
+        """No plan for the whole problem costs less. None if the method proves nothing."""
+        return self._result.lower_bound
+
+    @property
+    def gap(self) -> float | None:
+        """``(objective - lower_bound) / objective``."""
+        return self._result.gap
+
+    @property
+    def status(self) -> Status:
+        """Why the search stopped."""
+        return self._result.search.status
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """A row for each stage of the search: stage, seconds, objective, lower_bound."""
+        return pd.DataFrame(self._result.search.history, columns=Step._fields)
+
+    def mean_time(self, state: str | int | None = None) -> float:
+        """Return the mean time between demand and its nearest open site."""
+        return measures.mean_time(self._result, self._state(state))
+
+    def percentile(self, q: float, state: str | int | None = None) -> float:
+        """Return the least time within which `q` per cent of the demand is reached."""
+        share = checks.number("q", q, 0, 100) / 100
+        return measures.quantile(self._result, share, self._state(state))
+
+    def coverage(self, within: float, state: str | int | None = None) -> float:
+        """Return the share of the demand, from 0 to 1, that is reached within a time."""
+        within = checks.number("within", checks.LARGEST if within == float("inf") else within)
+        return measures.coverage(self._result, within, self._state(state))
+
+    @property
+    def facilities(self) -> pd.DataFrame:
+        """A row for each open site: id, status, street, demand, mean_time, longest_time, number."""
+        return tables.facilities(self._result)
+
+    @property
+    def assignments(self) -> pd.DataFrame:
+        """A row for each demand and state: demand, state, site, time, weight.
+
+        A polygon has a row for each node that it was spread over. Unserved demand has no site.
+        """
+        return tables.assignments(self._result)
+
+    @property
+    def unserved(self) -> pd.DataFrame:
+        """The rows of `assignments` that have no open site within `max_time`."""
+        return self.assignments[self._result.site.ravel() < 0]
+
+    def summary(self, *, within: float | None = None) -> str:
+        """Describe the plan in a few lines. A notebook shows them as a table."""
+        return words.Summary.of(self._result, self._within(within))
+
+    def plot(self, ax: "Axes | None" = None, state: str | int | None = None) -> "Axes":
+        """Draw the map with Matplotlib. A matrix has none, and shows the share reached by time."""
+        from graphfl.report import figures
+
+        return figures.plot(self._result, ax, self._state(state), self._within(None))
+
+    def explore(self, *, within: float | None = None) -> "Inline":
+        """Return the interactive map, which a notebook shows inline."""
+        from graphfl.report import page
+
+        return page.Inline(page.render(self._result, self._within(within), map_only=True))
+
+    def save(self, path: str | os.PathLike[str], *, within: float | None = None) -> None:
+        """Write the plan in the format of the suffix. A file that is there is replaced in one step.
+
+        ``.html`` is the report, and ``.png``, ``.svg`` and ``.pdf`` the map. ``.csv`` and
+        ``.geojson`` hold the facilities, and can be read back as ``existing=``. ``.gpkg`` and
+        ``.xlsx`` add the demand, and ``.json`` holds the figures.
+        """
+        files.save_plan(self._result, path, self._within(within))
+
+    def _state(self, state: Any) -> int | None:
+        states = self._result.instance.network.states
+        if state is None:
+            return None
+        if isinstance(state, int) and str(state) not in states and 0 <= state < len(states):
+            return state
+        return states.index(checks.choice("state", str(state), states))
+
+    def _within(self, within: float | None) -> float:
+        if within is None:
+            return measures.usual_target(self._result)
+        return checks.number("within", within)
+
+    def __repr__(self) -> str:
+        gap = "" if self.gap is None else f", gap {self.gap:.3%}"
+        sites = words.counted(len(self.sites), "site")
+        return f"<Solution: {sites}, objective {self.objective:,.8g}{gap}, {self.status}>"
+
+    def _repr_html_(self) -> str:
+        return words.Summary.of(self._result, self._within(None))._repr_html_()
+
+
+class Sweep:
+    """The plans for a rising number of facilities."""
+
+    __slots__ = ("solutions",)
+
+    def __init__(self, solutions: list[Solution]) -> None:
+        self.solutions = solutions
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each count: its objective, bound, status and measures."""
+        return tables.by_count(*self._results(None))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the coverage, if that was the aim, or else the times, against the count."""
+        from graphfl.report import figures
+
+        return figures.plot_sweep(*self._results(None), ax)
+
+    def save(self, path: str | os.PathLike[str], *, within: float | None = None) -> None:
+        """Write the table as ``.csv``, ``.xlsx`` or ``.json``, or the plot as an image."""
+        files.save_sweep(*self._results(within), path)
+
+    def _results(self, within: float | None) -> tuple[list[Result], float]:
+        return [one._result for one in self.solutions], self.solutions[0]._within(within)
+
+    def __repr__(self) -> str:
+        return self.table.to_string(index=False)  # type: ignore[no-any-return]
+
+    def _repr_html_(self) -> str:
+        return self.table.to_html(index=False)  # type: ignore[no-any-return]
+
+
+def compare(
+    *solutions: Solution, within: float | None = None, names: Sequence[str] | None = None
+) -> pd.DataFrame:
+    """Put plans side by side: a row for each measure and state, and a column for each plan.
+
+    Two plans are called "before" and "after" unless `names` are given, and get a column "change".
+    Coverage is measured at `within`, which by default is the last plan's.
+
+    Examples
+    --------
+    >>> import graphfl
+    >>> problem = graphfl.from_matrix([[0, 4, 8], [4, 0, 5], [8, 5, 0]], existing=[0])
+    >>> table = graphfl.compare(graphfl.evaluate(problem), graphfl.evaluate(problem, [1]))
+    >>> table.loc["mean_time", "all states"].to_dict()
+    {'before': 4.0, 'after': 3.0, 'change': -1.0}
+    """
+    if len(solutions) < 2 or not all(isinstance(one, Solution) for one in solutions):
+        raise InputError("compare takes two or more solutions, as in compare(today, plan).")
+    numbered = [f"plan {n + 1}" for n in range(len(solutions))]
+    names = list(names or (["before", "after"] if len(solutions) == 2 else numbered))
+    if len(set(names)) != len(solutions):
+        raise InputError(f"names={names!r} does not fit. Give each of the plans its own name.")
+    results = {name: one._result for name, one in zip(names, solutions, strict=True)}
+    return tables.comparison(results, solutions[-1]._within(within))

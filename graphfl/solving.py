@@ -1,0 +1,206 @@
+"""The three questions: what is the best plan, how good is this one, and what does each site add."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from graphfl import checks
+from graphfl.errors import InputError
+from graphfl.inputs.sites import chosen_sites
+from graphfl.planning import Effort, plans, scored
+from graphfl.problem import Problem
+from graphfl.question import checked_goal, checked_terms, instance_of, opening_costs
+from graphfl.result import Search
+from graphfl.solution import Solution, Sweep
+from graphfl.solvers.driver import METHODS
+from graphfl.solvers.run import Settings
+
+
+def solve(
+    problem: Problem,
+    *,
+    n_facilities: int | None = None,
+    opening_cost: Any = None,
+    max_moves: int | None = 0,
+    cover_within: float | None = None,
+    cover_share: float | None = None,
+    delay: float = 0,
+    method: str = "auto",
+    gap: float = 0.001,
+    time_limit: float | None = 300,
+    seed: int = 0,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+    damping: float = 0.9,
+    max_iter: int = 1000,
+    convergence_iter: int = 100,
+) -> Solution:
+    """Choose the sites with the least expected travel time plus opening cost.
+
+    Ctrl-C returns the best plan so far. Times are in the problem's unit: seconds for OSM.
+
+    Parameters
+    ----------
+    problem : Problem
+    n_facilities : int, optional
+        Open exactly this many sites, the existing ones included.
+    opening_cost : number, mapping by site, array in candidate order, or column name, optional
+        In weight times time; in weight with `cover_within`. Existing sites cost nothing.
+    max_moves : int or None
+        How many existing sites may close. None allows any number.
+    cover_within : float, optional
+        Minimise the demand that is not reached within this time, and only then travel time.
+    cover_share : float, optional
+        Open the fewest sites that reach this share, from 0 to 1, within `cover_within`.
+    delay : float
+        Dispatch and turnout. It is added to reported times and counts against `cover_within`.
+    method : {"auto", "exact", "ap", "add", "drop", "hybrid"}
+        Only the first two prove a bound.
+    gap : float
+        Stop once the plan is proved to be within this share of the best possible.
+    time_limit : float or None
+        Seconds, not counting compilation.
+    seed : int
+        The same seed gives the same plan for any `workers`, unless time runs out.
+    workers : int, optional
+        Threads. All usable cores by default.
+    client : distributed.Client, optional
+        Runs the searches of a graph on a Dask cluster.
+    progress : bool, optional
+        By default there is a bar on a terminal and in a notebook.
+    damping, max_iter, convergence_iter
+        Affinity propagation stops when its sites have not changed for `convergence_iter`
+        iterations, or after `max_iter`.
+
+    Raises
+    ------
+    InputError
+        If a keyword cannot be used, or the method would not fit in memory.
+    InfeasibleError
+        If no plan meets the request.
+
+    Examples
+    --------
+    >>> import graphfl, networkx as nx
+    >>> road = nx.path_graph(6)
+    >>> nx.set_edge_attributes(road, 60, "travel_time")
+    >>> solution = graphfl.solve(graphfl.from_networkx(road), n_facilities=2)
+    >>> solution.sites, solution.mean_time(), solution.gap
+    ([1, 4], 40.0, 0.0)
+    """
+    instance, goal = instance_of(problem), checked_goal(cover_within, cover_share, delay)
+    effort = _effort(
+        method=method,
+        gap=gap,
+        time_limit=time_limit,
+        seed=seed,
+        workers=workers,
+        client=client,
+        progress=progress,
+        damping=damping,
+        max_iter=max_iter,
+        convergence_iter=convergence_iter,
+    )
+    terms = checked_terms(instance, goal, effort.method, n_facilities, opening_cost, max_moves)
+    return Solution(plans(instance, goal, [terms], effort)[0])
+
+
+def evaluate(
+    problem: Problem,
+    sites: Any = None,
+    *,
+    opening_cost: Any = None,
+    cover_within: float | None = None,
+    delay: float = 0,
+) -> Solution:
+    """Score a plan that you already have.
+
+    Parameters
+    ----------
+    problem : Problem
+    sites : labels, or a table or file of points, optional
+        The existing sites by default. They need not be candidates.
+    opening_cost, cover_within, delay
+        As for `solve`.
+
+    Examples
+    --------
+    >>> import graphfl
+    >>> problem = graphfl.from_matrix([[0, 4, 9], [4, 0, 5], [9, 5, 0]])
+    >>> graphfl.evaluate(problem, [0], opening_cost=10).objective
+    23.0
+    """
+    instance, goal = instance_of(problem), checked_goal(cover_within, None, delay)
+    if sites is None:
+        known, chosen = instance.sites, np.flatnonzero(instance.sites.existing)
+    else:
+        known, chosen = chosen_sites(instance, sites)
+    if sites is None and not len(chosen):
+        raise InputError(
+            "There is no plan to evaluate. Give sites, or build the problem with existing=."
+        )
+    is_open = np.isin(np.arange(len(known.label)), chosen)
+    cost = opening_costs(opening_cost, known, instance.n_candidates, is_open)
+    return Solution(scored(instance, known, chosen, goal, cost, Search()))
+
+
+def sweep(
+    problem: Problem,
+    *,
+    n_facilities: Iterable[int],
+    opening_cost: Any = None,
+    max_moves: int | None = 0,
+    cover_within: float | None = None,
+    delay: float = 0,
+    **options: Any,
+) -> Sweep:
+    """Solve for each number of facilities, smallest first. Each plan starts from the one before.
+
+    The keywords are those of `solve`, without `cover_share`. `time_limit` is for the whole sweep.
+
+    Examples
+    --------
+    >>> import graphfl
+    >>> problem = graphfl.from_matrix([[0, 4, 9], [4, 0, 5], [9, 5, 0]])
+    >>> graphfl.sweep(problem, n_facilities=range(1, 4)).table["objective"].tolist()
+    [9.0, 4.0, 0.0]
+    """
+    instance = instance_of(problem)
+    goal = checked_goal(cover_within, options.pop("cover_share", None), delay)
+    effort = _effort(**options)
+    given = list(n_facilities) if np.iterable(n_facilities) else []
+    if not given:
+        raise InputError(f"n_facilities={n_facilities!r} lists no counts. Give, say, range(4, 16).")
+    counts = sorted({checks.whole("n_facilities", count, 1) for count in given})
+    for extreme in (counts[0], counts[-1]):
+        terms = checked_terms(instance, goal, effort.method, extreme, opening_cost, max_moves)
+    results = plans(instance, goal, [terms._replace(size=count) for count in counts], effort)
+    return Sweep([Solution(result) for result in results])
+
+
+def _effort(**options: Any) -> Effort:
+    """Check the keywords that say how to search. Those left out take the defaults of `solve`."""
+    defaults = solve.__kwdefaults__ or {}
+    for name in options.keys() - defaults.keys():
+        raise TypeError(f"sweep() got an unexpected keyword argument {name!r}")
+    given = defaults | options
+    settings = Settings(
+        gap=checks.number("gap", given["gap"], 0, 1),
+        seed=checks.whole("seed", given["seed"], 0),
+        damping=checks.number("damping", given["damping"], 0, 0.9999),
+        max_iter=checks.whole("max_iter", given["max_iter"], 1),
+        convergence_iter=checks.whole("convergence_iter", given["convergence_iter"], 1),
+    )
+    workers, client = given["workers"], given["client"]
+    if client is not None and not hasattr(client, "gather"):
+        raise InputError(f"client={client!r:.60} is not a Dask client. Give a distributed.Client.")
+    return Effort(
+        checks.choice("method", given["method"], METHODS),
+        settings,
+        checks.limit("time_limit", given["time_limit"]),
+        None if workers is None else checks.whole("workers", workers, 1),
+        client,
+        given["progress"],
+    )

@@ -9,6 +9,7 @@ import pandas as pd
 from graphfl import checks
 from graphfl.errors import InputError
 from graphfl.report import files, measures, tables, words
+from graphfl.report.summary import Summary
 from graphfl.result import Result
 from graphfl.solvers.run import Status, Step
 
@@ -102,7 +103,7 @@ class Solution:
 
     def summary(self, *, within: float | None = None) -> str:
         """Describe the plan in a few lines. A notebook shows them as a table."""
-        return words.Summary.of(self._result, self._within(within))
+        return Summary.of(self._result, self._within(within))
 
     def plot(self, ax: "Axes | None" = None, state: str | int | None = None) -> "Axes":
         """Draw the map with Matplotlib. A matrix has none, and shows the share reached by time."""
@@ -144,7 +145,7 @@ class Solution:
         return f"<Solution: {sites}, objective {self.objective:,.8g}{gap}, {self.status}>"
 
     def _repr_html_(self) -> str:
-        return words.Summary.of(self._result, self._within(None))._repr_html_()
+        return Summary.of(self._result, self._within(None))._repr_html_()
 
 
 class Sweep:

@@ -193,7 +193,8 @@ class Placer:
 def _table_crs(sheet: Sheet, found: coords.Coordinates, geography: Geography) -> str | None:
     """Settle the CRS of a table that does not say, or that the network cannot be matched to."""
     if geography.crs is None:
-        if coords.in_degrees(found.crs) and not coords.could_be_degrees(geography.xy):
+        is_degrees = coords.in_degrees(found.crs) and coords.could_be_degrees(found.xy)
+        if is_degrees and not coords.could_be_degrees(geography.xy):
             raise InputError(
                 f"{sheet.where} is in degrees, but the network's CRS is not known. Set "
                 "graph.graph['crs'], or give nodes=graphfl.Table(file, crs=...)."

@@ -2,13 +2,13 @@
 
 from functools import cache
 from html import escape
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
 from bokeh.resources import Resources
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from graphfl.labels import label_array
 from graphfl.report import livemap, measures, scene, tables, words
 from graphfl.result import Result
 
@@ -78,31 +78,10 @@ def _figures(result: Result, within: float) -> list[dict[str, Any]]:
     ]
 
 
-def _stations(result: Result, within: float) -> list[dict[str, Any]]:
-    """Describe the open stations, and then the closed."""
-    geography, total = result.instance.network.geography, result.instance.expected_weight.sum()
-    load, count = measures.by_site(result), len(result.sites.place)
-    mean, longest = measures.mean_by_site(result, result.time), measures.longest_by_site(result)
+def _stations(result: Result, within: float) -> list[dict[str, str]]:
     backup = measures.mean_by_site(result, result.in_time(result.second_travel, within))
-    places = np.append(result.sites.place, result.closed.place)
-    streets = geography.nearest_street(places) if geography else [None] * len(places)
-    labels = label_array([*result.sites.label.tolist(), *result.closed.label.tolist()])
-    names = [*result.sites.name, *result.closed.name]
-    rows = []
-    for at, (label, name, street) in enumerate(zip(labels, names, streets, strict=True)):
-        row = {"title": str(label if name is None else name), "street": street or "-"}
-        if at < count:
-            row |= {
-                "number": str(at + 1),
-                "status": "existing" if result.sites.existing[at] else "new",
-                "load": f"{words.amount(load[at])} ({words.share(load[at] / total)})",
-                "mean": words.duration(result, mean[at]),
-                "longest": words.duration(result, longest[at]),
-                "backup": words.share(backup[at]),
-            }
-        blank = dict.fromkeys(("load", "mean", "longest", "backup"), "-")
-        rows.append({**blank, "number": "", "status": "closed", **row})
-    return rows
+    shares = chain(map(words.share, backup), repeat("-"))
+    return [row | {"backup": text} for row, text in zip(words.stations(result), shares, strict=False)]
 
 
 def _curve(result: Result, within: float) -> dict[str, Any]:

@@ -1,12 +1,10 @@
 """A plan in plain words: its figures, what is proved of it, and what it assumes."""
 
 import math
-from html import escape
-from typing import Self
 
 import numpy as np
 
-from graphfl.errors import listed, printable
+from graphfl.errors import listed
 from graphfl.report import measures, tables
 from graphfl.result import Result
 from graphfl.solvers.run import PROVED, Status
@@ -163,55 +161,26 @@ def assumptions(result: Result) -> list[str]:
     return notes
 
 
-class Summary(str):
-    """A few lines of text, which a prompt shows without quotes and a notebook as a table."""
-
-    __slots__ = ("_rows",)
-    _rows: list[tuple[str, str]]
-
-    @classmethod
-    def of(cls, result: Result, within: float) -> Self:
-        """Summarise a plan."""
-        rows = [(name, printable(text)) for name, text in _summary_rows(result, within)]
-        width = max(len(name) for name, _ in rows)
-        summary = cls("\n".join(f"{name:<{width}}  {text}" for name, text in rows))
-        summary._rows = rows
-        return summary
-
-    def __repr__(self) -> str:
-        return str(self)
-
-    def _repr_html_(self) -> str:
-        cell = '<{0} style="text-align: left">{1}</{0}>'.format
-        rows = (f"<tr>{cell('th', escape(k))}{cell('td', escape(v))}</tr>" for k, v in self._rows)
-        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
-
-
-def _summary_rows(result: Result, within: float) -> list[tuple[str, str]]:
-    instance, figures = result.instance, tables.by_state(result, within)
-    overall, *_ = figures.values()
-    target = duration(result, within, exact=True)
-
-    def times(row: measures.Headline) -> str:
-        return (
-            f"mean {duration(result, row.mean_time)}, 90th percentile "
-            f"{duration(result, row.percentile_90)}, {share(row.coverage)} within {target}"
-        )
-
-    made_up = " (illustrative)" * instance.about.illustrative
+def stations(result: Result) -> list[dict[str, str]]:
+    """Describe the open stations, and then the closed."""
+    geography, total = result.instance.network.geography, result.instance.expected_weight.sum()
+    load, longest = measures.by_site(result), measures.longest_by_site(result)
+    mean = measures.mean_by_site(result, result.time)
+    places = np.append(result.sites.place, result.closed.place)
+    streets = geography.nearest_street(places) if geography else [None] * len(places)
+    labels = [*result.sites.label.tolist(), *result.closed.label.tolist()]
+    names = [*result.sites.name, *result.closed.name]
     rows = [
-        ("Problem", instance.about.name),
-        ("Plan", changes(result)),
-        ("Demand", f"{amount(instance.expected_weight.sum())} ({instance.about.demand})"),
-        (time_name(result).capitalize(), times(overall)),
-        *(("", f"{name}{made_up}: {times(row)}") for name, row in list(figures.items())[1:7]),
+        {"number": "", "title": str(label if name is None else name), "status": "closed"}
+        | {"street": street or "-", "load": "-", "mean": "-", "longest": "-"}
+        for label, name, street in zip(labels, names, streets, strict=True)
     ]
-    if len(figures) > 7:
-        rows.append(("", f"and {counted(len(figures) - 7, 'more state')}"))
-    if result.today is not None:
-        rows.append(("Today", times(measures.headline(result.today, within, None))))
-    if overall.unserved:
-        rows.append(("Unserved", f"{share(overall.unserved)} of the demand"))
-    rows += [("Note", note) for note in left_out(result)]
-    rows.append(("Objective", f"{result.objective:,.8g} ({aim(result)})"))
-    return [*rows, ("Status", f"{result.search.status}. {proof(result)}")]
+    for at, is_existing in enumerate(result.sites.existing):
+        rows[at] |= {
+            "number": str(at + 1),
+            "status": "existing" if is_existing else "new",
+            "load": f"{amount(load[at])} ({share(load[at] / total)})",
+            "mean": duration(result, mean[at]),
+            "longest": duration(result, longest[at]),
+        }
+    return rows

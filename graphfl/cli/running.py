@@ -1,0 +1,87 @@
+"""What every command does: check the outputs, load the problem, ask, and hand over the answer."""
+
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+import graphfl
+from graphfl.cli import parsing
+from graphfl.cli.loading import load
+from graphfl.cli.options import Output, Scoring, Search, Source
+from graphfl.errors import InputError, tell
+from graphfl.report import files, summary, tables
+from graphfl.solution import Solution, Sweep
+
+INTERRUPTED = 130  # the shell's exit code for Ctrl-C
+
+
+def scoring_keywords(flags: Scoring) -> dict[str, Any]:
+    """Translate the flags that say what a plan is judged on."""
+    within = flags.cover_within
+    return {
+        "opening_cost": parsing.number_or_name(flags.opening_cost),
+        "cover_within": None if within is None else parsing.duration(within, "--cover-within"),
+        "delay": parsing.duration(flags.delay, "--delay"),
+    }
+
+
+def search_keywords(flags: Search, output: Output) -> dict[str, Any]:
+    """Translate the flags that say how to search."""
+    return vars(flags) | {
+        "max_moves": parsing.moves(flags.max_moves, "--max-moves"),
+        "gap": parsing.share(flags.gap, "--gap"),
+        "time_limit": parsing.duration(flags.time_limit, "--time-limit"),
+        "progress": output.progress,
+    }
+
+
+def run(
+    source: Source,
+    output: Output,
+    ask: Callable[[graphfl.Problem], Solution | Sweep],
+    suffixes: Collection[str] = files.PLAN_SUFFIXES,
+) -> None:
+    """Answer one question. Whatever can be refused is refused before the search."""
+    targets = [_checked(path, source, suffixes) for path in output.output or []]
+    within = None if output.within is None else parsing.duration(output.within, "--within")
+    if output.progress:
+        tell(f"Reading {source.source}")
+    problem = load(source)
+    if output.progress:
+        tell(repr(problem).strip("<>"))
+    answer = ask(problem)
+    solutions = answer.solutions if isinstance(answer, Sweep) else [answer]
+    print(_printed(answer, within, as_json=output.json), flush=True)
+    for target in targets:
+        answer.save(target, within=within)
+        if output.progress:
+            tell(f"Wrote {target}")
+    if any(solution.status == graphfl.Status.INTERRUPTED for solution in solutions):
+        raise SystemExit(INTERRUPTED)
+
+
+def _checked(path: str, source: Source, suffixes: Collection[str]) -> Path:
+    target = files.writable(path, suffixes)
+    for name in ("source", "demand", "existing", "candidates", "nodes", "boundary"):
+        given = getattr(source, name)
+        if given and target.exists() and _is_same(target, given):
+            raise InputError(f"--output {path} would overwrite the {name} file. Choose another name.")
+    return target
+
+
+def _is_same(target: Path, given: str) -> bool:
+    try:
+        return target.samefile(Path(given).expanduser())
+    except OSError:  # a place name, or a path that the reader will refuse
+        return False
+
+
+def _printed(answer: Solution | Sweep, within: float | None, *, as_json: bool) -> str:
+    if isinstance(answer, Sweep):
+        results, target = answer._results(within)
+        if as_json:
+            return files.as_json(files.sweep_record(results, target))
+        return str(tables.by_count(results, target).to_string(index=False, float_format="{:,.6g}".format))
+    if as_json:
+        return files.as_json(files.record(answer._result, answer._within(within)))
+    return f"{answer.summary(within=within)}\n\n{summary.station_list(answer._result)}"

@@ -1,0 +1,77 @@
+"""A plan in a few lines, for a prompt, a terminal or a notebook."""
+
+from html import escape
+from typing import Self
+
+from graphfl.errors import printable
+from graphfl.report import measures, tables, words
+from graphfl.result import Result
+
+_MOST_STATIONS = 50
+_HEADINGS = {"number": "No.", "title": "Station", "status": "Status", "street": "Street", "load": "Demand", "mean": "Mean"}
+
+
+def _aligned(rows: list[list[str]]) -> str:
+    cells = [[printable(cell).replace("\n", " ") for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def station_list(result: Result) -> str:
+    """List the first stations, a line each."""
+    rows = [[row[name] for name in _HEADINGS] for row in words.stations(result)]
+    more = f"\nand {len(rows) - _MOST_STATIONS:,} more" * (len(rows) > _MOST_STATIONS)
+    return _aligned([list(_HEADINGS.values()), *rows[:_MOST_STATIONS]]) + more
+
+
+class Summary(str):
+    """A few lines of text, which a prompt shows without quotes and a notebook as a table."""
+
+    __slots__ = ("_rows",)
+    _rows: list[tuple[str, str]]
+
+    @classmethod
+    def of(cls, result: Result, within: float) -> Self:
+        """Summarise a plan."""
+        rows = _summary_rows(result, within)
+        summary = cls(_aligned([list(row) for row in rows]))
+        summary._rows = rows
+        return summary
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        cell = '<{0} style="text-align: left">{1}</{0}>'.format
+        rows = (f"<tr>{cell('th', escape(k))}{cell('td', escape(v))}</tr>" for k, v in self._rows)
+        return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
+
+
+def _summary_rows(result: Result, within: float) -> list[tuple[str, str]]:
+    instance, figures = result.instance, tables.by_state(result, within)
+    overall, *_ = figures.values()
+    target = words.duration(result, within, exact=True)
+
+    def times(row: measures.Headline) -> str:
+        return (
+            f"mean {words.duration(result, row.mean_time)}, 90th percentile "
+            f"{words.duration(result, row.percentile_90)}, {words.share(row.coverage)} within {target}"
+        )
+
+    made_up = " (illustrative)" * instance.about.illustrative
+    rows = [
+        ("Problem", instance.about.name),
+        ("Plan", words.changes(result)),
+        ("Demand", f"{words.amount(instance.expected_weight.sum())} ({instance.about.demand})"),
+        (words.time_name(result).capitalize(), times(overall)),
+        *(("", f"{name}{made_up}: {times(row)}") for name, row in list(figures.items())[1:7]),
+    ]
+    if len(figures) > 7:
+        rows.append(("", f"and {words.counted(len(figures) - 7, 'more state')}"))
+    if result.today is not None:
+        rows.append(("Today", times(measures.headline(result.today, within, None))))
+    if overall.unserved:
+        rows.append(("Unserved", f"{words.share(overall.unserved)} of the demand"))
+    rows += [("Note", note) for note in words.left_out(result)]
+    rows.append(("Objective", f"{result.objective:,.8g} ({words.aim(result)})"))
+    return [*rows, ("Status", f"{result.search.status}. {words.proof(result)}")]

@@ -43,7 +43,7 @@ class Progress:
 
     def step(self, step: Step) -> None:
         """Show a stage's end. The bar fills as the gap falls from 100% to the one asked for."""
-        text = f"{self.prefix}{step.stage}: objective {step.objective:,.7g}"
+        text = f"{self.prefix}{step.stage}: objective {step.objective:,.10g}"
         self._done = 0.0
         if step.lower_bound:
             gap = relative_gap(step.objective, step.lower_bound)

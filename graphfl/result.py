@@ -1,6 +1,6 @@
 """A plan, scored on the whole network by true shortest paths."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -47,6 +47,13 @@ class Result:
     goal: Goal
     opening_cost: float = 0.0
     search: Search = Search()  # noqa: RUF009
+
+    def named(self, name: str | None) -> "Result":
+        """Return the same plan, with another name for its place."""
+        if name is None:
+            return self
+        about = self.instance.about._replace(name=str(name))
+        return replace(self, instance=replace(self.instance, about=about))
 
     def _nearest(self, depth: int) -> Nearest:
         """Find the `depth`-th nearest open site of every place, (states, places)."""

@@ -117,14 +117,17 @@ class Solution:
 
         return page.Inline(page.render(self._result, self._within(within), map_only=True))
 
-    def save(self, path: str | os.PathLike[str], *, within: float | None = None) -> None:
+    def save(
+        self, path: str | os.PathLike[str], *, within: float | None = None, name: str | None = None
+    ) -> None:
         """Write the plan in the format of the suffix. A file that is there is replaced in one step.
 
         ``.html`` is the report, and ``.png``, ``.svg`` and ``.pdf`` the map. ``.csv`` and
         ``.geojson`` hold the facilities, and can be read back as ``existing=``. ``.gpkg`` and
-        ``.xlsx`` add the demand, and ``.json`` holds the figures.
+        ``.xlsx`` add the demand, and ``.json`` holds the figures. `name` is the place's name in
+        titles, where by default that of its file stands.
         """
-        files.save_plan(self._result, path, self._within(within))
+        files.save_plan(self._result.named(name), path, self._within(within))
 
     def _state(self, state: Any) -> int | None:
         states = self._result.instance.network.states
@@ -142,7 +145,7 @@ class Solution:
     def __repr__(self) -> str:
         gap = "" if self.gap is None else f", gap {self.gap:.3%}"
         sites = words.counted(len(self.sites), "site")
-        return f"<Solution: {sites}, objective {self.objective:,.8g}{gap}, {self.status}>"
+        return f"<Solution: {sites}, objective {self.objective:,.10g}{gap}, {self.status}>"
 
     def _repr_html_(self) -> str:
         return Summary.of(self._result, self._within(None))._repr_html_()
@@ -167,9 +170,12 @@ class Sweep:
 
         return figures.plot_sweep(*self._results(None), ax)
 
-    def save(self, path: str | os.PathLike[str], *, within: float | None = None) -> None:
+    def save(
+        self, path: str | os.PathLike[str], *, within: float | None = None, name: str | None = None
+    ) -> None:
         """Write the table as ``.csv``, ``.xlsx`` or ``.json``, or the plot as an image."""
-        files.save_sweep(*self._results(within), path)
+        results, target = self._results(within)
+        files.save_sweep([result.named(name) for result in results], target, path)
 
     def _results(self, within: float | None) -> tuple[list[Result], float]:
         return [one._result for one in self.solutions], self.solutions[0]._within(within)

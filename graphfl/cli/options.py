@@ -86,6 +86,7 @@ class Output:
     output: Annotated[Texts, _output("FILE", "The suffix sets the format. Repeat it for several.", "--output", "-o")] = None
     json: Annotated[bool, _output(None, "Print one JSON object, not the summary.", "--json")] = False
     within: Annotated[Text, _output("TIME", "Report the share reached in this time. Default: 8min.")] = None
+    name: Annotated[Text, _output("TEXT", "The place's name, for titles.")] = None
     progress: Annotated[bool, _output(None, "Show progress on standard error.")] = True
 
 

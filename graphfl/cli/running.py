@@ -53,7 +53,7 @@ def run(
     solutions = answer.solutions if isinstance(answer, Sweep) else [answer]
     print(_printed(answer, within, as_json=output.json), flush=True)
     for target in targets:
-        answer.save(target, within=within)
+        answer.save(target, within=within, name=output.name)
         if output.progress:
             tell(f"Wrote {target}")
     if any(solution.status == graphfl.Status.INTERRUPTED for solution in solutions):

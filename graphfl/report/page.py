@@ -31,13 +31,15 @@ class Inline:
 
 @cache
 def _templates() -> Environment:
-    return Environment(
+    templates = Environment(
         loader=PackageLoader("graphfl.report"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.policies["json.dumps_kwargs"] = {}  # sorted keys would put Bokeh's references first
+    return templates
 
 
 def render(result: Result, within: float, *, map_only: bool = False) -> str:

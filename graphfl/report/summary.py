@@ -73,5 +73,5 @@ def _summary_rows(result: Result, within: float) -> list[tuple[str, str]]:
     if overall.unserved:
         rows.append(("Unserved", f"{words.share(overall.unserved)} of the demand"))
     rows += [("Note", note) for note in words.left_out(result)]
-    rows.append(("Objective", f"{result.objective:,.8g} ({words.aim(result)})"))
+    rows.append(("Objective", f"{result.objective:,.10g} ({words.aim(result)})"))
     return [*rows, ("Status", f"{result.search.status}. {words.proof(result)}")]

@@ -37,7 +37,9 @@ def people_by_link(links: gpd.GeoDataFrame, zones: gpd.GeoDataFrame) -> np.ndarr
     lines = links.geometry.to_crs(METRES).to_numpy()
     is_street = ~links["link_type"].isin(["motorway", "trunk"]).to_numpy()
     tree, people = shapely.STRtree(lines), np.zeros(len(lines))
-    for area, population in zip(zones.to_crs(METRES).make_valid(), zones["population"], strict=True):
+    for area, population in zip(
+        zones.to_crs(METRES).make_valid(), zones["population"], strict=True
+    ):
         inside = tree.query(area, "intersects")
         inside = inside[is_street[inside]] if is_street[inside].any() else inside
         length = shapely.length(shapely.intersection(lines[inside], area))

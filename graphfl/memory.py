@@ -35,7 +35,9 @@ def container_room(root: Path, membership: Path) -> list[int]:
         own = Path(group.lstrip("/"))
         for folder in (root / controllers / part for part in (own, *own.parents)):
             try:
-                stat = dict(row.split() for row in (folder / "memory.stat").read_text().splitlines())
+                stat = dict(
+                    row.split() for row in (folder / "memory.stat").read_text().splitlines()
+                )
                 used = int((folder / usage).read_text()) - int(stat.get(cache, 0))
                 room.append(int((folder / limit).read_text()) - used)
             except (OSError, ValueError):  # no such group, or its limit is "max"

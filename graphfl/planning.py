@@ -48,7 +48,9 @@ def plans(instance: Instance, goal: Goal, series: Sequence[Terms], effort: Effor
         clock.excusing_compilation(progress.compiling),
     ):
         service = _service(instance, workers)
-        driver = Driver(service, goal.rule(instance.max_time), effort.method, effort.settings, report)
+        driver = Driver(
+            service, goal.rule(instance.max_time), effort.method, effort.settings, report
+        )
         for done, terms in enumerate(series):
             progress.prefix = f"{terms.size} facilities, " * (len(series) > 1)
             # No count may take more than twice its share of the time that is left.
@@ -63,7 +65,9 @@ def plans(instance: Instance, goal: Goal, series: Sequence[Terms], effort: Effor
                 raise out_of_reach(instance, int(service.cell[error.row]), "candidate") from None
             chosen = _without_idle_moves(instance.sites, answer.sites, terms, goal)
             search = Search(answer.status, answer.lower_bound, tuple(history))
-            results.append(scored(instance, instance.sites, chosen, goal, terms.opening_cost, search))
+            results.append(
+                scored(instance, instance.sites, chosen, goal, terms.opening_cost, search)
+            )
             history.clear()
     _warn_of(results, effort)
     return results

@@ -74,7 +74,12 @@ def opening_costs(given: Any, sites: Sites, n_candidates: int, may_open: Flags) 
 
 
 def checked_terms(
-    instance: Instance, goal: Goal, method: str, n_facilities: Any, opening_cost: Any, max_moves: Any
+    instance: Instance,
+    goal: Goal,
+    method: str,
+    n_facilities: Any,
+    opening_cost: Any,
+    max_moves: Any,
 ) -> Terms:
     """Check the keywords that say which plans are allowed, and that the method can honour them."""
     sites = instance.sites

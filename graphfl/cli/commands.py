@@ -29,7 +29,8 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _about(
     version: Annotated[
-        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True),
     ] = False,
 ) -> None:
     """Decide where stations should go on a road network. Start with: graphfl demo."""
@@ -55,7 +56,9 @@ def solve(
     *,
     facilities: Annotated[int | None, goal("N", "Open this many, existing ones included.")] = None,
     add: Annotated[int | None, goal("N", "Open this many more than exist today.")] = None,
-    cover_share: Annotated[Text, goal("SHARE", "Open the fewest that reach this share in time.")] = None,
+    cover_share: Annotated[
+        Text, goal("SHARE", "Open the fewest that reach this share in time.")
+    ] = None,
     scoring: Scoring,
     search: Search,
     output: Output,
@@ -119,7 +122,9 @@ def sweep(
 
     keywords = running.scoring_keywords(scoring) | running.search_keywords(search, output)
     counts = parsing.counts(facilities, "--facilities")
-    running.run(source, output, partial(graphfl.sweep, n_facilities=counts, **keywords), SWEEP_SUFFIXES)
+    running.run(
+        source, output, partial(graphfl.sweep, n_facilities=counts, **keywords), SWEEP_SUFFIXES
+    )
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -24,7 +24,9 @@ _FLAGS = {
 def load(flags: Source) -> graphfl.Problem:
     """Call the reader that suits the source, with the keywords that were given."""
     tables = _tables(flags)
-    keywords = {name: value for name, value in _keywords(flags, tables).items() if value is not None}
+    keywords = {
+        name: value for name, value in _keywords(flags, tables).items() if value is not None
+    }
     reader, kind, arguments = _reader(flags, tables["edges"])
     accepted = inspect.signature(reader).parameters
     for name in keywords:
@@ -52,7 +54,9 @@ def _reader(flags: Source, edges: Any) -> tuple[Callable[..., graphfl.Problem], 
 
 def _tables(flags: Source) -> dict[str, Any]:
     """Pair each file with its directions from --read."""
-    tables: dict[str, Any] = {n: getattr(flags, n) for n in ("demand", "existing", "candidates", "nodes")}
+    tables: dict[str, Any] = {
+        n: getattr(flags, n) for n in ("demand", "existing", "candidates", "nodes")
+    }
     tables["edges"] = flags.source
     directions: dict[str, dict[str, Any]] = {}
     for text in flags.read or []:
@@ -65,7 +69,16 @@ def _tables(flags: Source) -> dict[str, Any]:
 
 def _keywords(flags: Source, tables: dict[str, Any]) -> dict[str, Any]:
     """Translate the flags. Those that were not given are None."""
-    same = ("demand_weight", "direction", "snap_distance", "profile", "boundary", "radius", "buffer", "weight")
+    same = (
+        "demand_weight",
+        "direction",
+        "snap_distance",
+        "profile",
+        "boundary",
+        "radius",
+        "buffer",
+        "weight",
+    )
     return {
         **{name: getattr(flags, name) for name in same},
         **{name: table for name, table in tables.items() if name != "edges"},

@@ -32,24 +32,50 @@ class Source:
     demand: Annotated[Text, _data("FILE", "Calls or people, as points or polygons.")] = None
     demand_weight: Annotated[Texts, _data("COLUMN", "Its weights; or once for each state.")] = None
     existing: Annotated[Text, _data("FILE", 'Today\'s stations, or "osm" for those mapped.')] = None
-    candidates: Annotated[Text, _data("FILE", "Where stations may go. Default: any junction.")] = None
+    candidates: Annotated[Text, _data("FILE", "Where stations may go. Default: any junction.")] = (
+        None
+    )
     direction: Annotated[Text, _data("WAY", "from_facility (default) or to_facility.")] = None
-    max_time: Annotated[Text, _data("TIME", 'Further demand is unserved. 1h for OSM; or "none".')] = None
-    snap_distance: Annotated[float | None, _data("METRES", "Points further from a road are left out. Default: 500.")] = None
-    read: Annotated[Texts, _data("TABLE.KEY=VALUE", "How to read a file: demand.x=Ost, existing.crs=EPSG:3776.")] = None
+    max_time: Annotated[
+        Text, _data("TIME", 'Further demand is unserved. 1h for OSM; or "none".')
+    ] = None
+    snap_distance: Annotated[
+        float | None, _data("METRES", "Points further from a road are left out. Default: 500.")
+    ] = None
+    read: Annotated[
+        Texts, _data("TABLE.KEY=VALUE", "How to read a file: demand.x=Ost, existing.crs=EPSG:3776.")
+    ] = None
 
-    state: Annotated[Texts, _osm("NAME:P:FACTOR", "A traffic state, as in rush:0.2:0.6. Repeat it.")] = None
+    state: Annotated[
+        Texts, _osm("NAME:P:FACTOR", "A traffic state, as in rush:0.2:0.6. Repeat it.")
+    ] = None
     profile: Annotated[Text, _osm("NAME", "ambulance (default) or car.")] = None
-    speed: Annotated[Texts, _osm("CLASS=KMH", "For roads with no limit mapped: residential=30.")] = None
-    boundary: Annotated[Text, _osm("FILE", "Keep the default demand and candidates inside it.")] = None
-    radius: Annotated[float | None, _osm("METRES", "Take a circle around the place's centre.")] = None
-    buffer: Annotated[float | None, _osm("METRES", "Roads around a downloaded place. Default: 2000.")] = None
-    refresh: Annotated[bool, _osm(None, "Download again, even if it is cached.", "--refresh")] = False
+    speed: Annotated[
+        Texts, _osm("CLASS=KMH", "For roads with no limit mapped: residential=30.")
+    ] = None
+    boundary: Annotated[Text, _osm("FILE", "Keep the default demand and candidates inside it.")] = (
+        None
+    )
+    radius: Annotated[float | None, _osm("METRES", "Take a circle around the place's centre.")] = (
+        None
+    )
+    buffer: Annotated[
+        float | None, _osm("METRES", "Roads around a downloaded place. Default: 2000.")
+    ] = None
+    refresh: Annotated[bool, _osm(None, "Download again, even if it is cached.", "--refresh")] = (
+        False
+    )
     timeout: Annotated[Text, _osm("TIME", "How long to wait for a server. Default: 3min.")] = None
 
-    weight: Annotated[Texts, _edges("COLUMN", "Travel times; once for each state. Default: travel_time.")] = None
-    probability: Annotated[list[float] | None, _edges("P", "Once for each state. Default: equal.")] = None
-    source_column: Annotated[Text, _edges("COLUMN", "Where an edge starts. Default: source.")] = None
+    weight: Annotated[
+        Texts, _edges("COLUMN", "Travel times; once for each state. Default: travel_time.")
+    ] = None
+    probability: Annotated[
+        list[float] | None, _edges("P", "Once for each state. Default: equal.")
+    ] = None
+    source_column: Annotated[Text, _edges("COLUMN", "Where an edge starts. Default: source.")] = (
+        None
+    )
     target_column: Annotated[Text, _edges("COLUMN", "Where it ends. Default: target.")] = None
     undirected: Annotated[bool, _edges(None, "Every edge runs both ways.", "--undirected")] = False
     nodes: Annotated[Text, _edges("FILE", "The nodes' coordinates.")] = None
@@ -59,8 +85,12 @@ class Source:
 class Scoring:
     """What a plan is judged on."""
 
-    opening_cost: Annotated[Text, goal("X", "The cost of a new station, or a column of costs.")] = None
-    cover_within: Annotated[Text, goal("TIME", "Aim at the demand reached in time: 480, 480s, 8min.")] = None
+    opening_cost: Annotated[Text, goal("X", "The cost of a new station, or a column of costs.")] = (
+        None
+    )
+    cover_within: Annotated[
+        Text, goal("TIME", "Aim at the demand reached in time: 480, 480s, 8min.")
+    ] = None
     delay: Annotated[str, goal("TIME", "Dispatch and turnout, added to travel time.")] = "0"
 
 
@@ -83,9 +113,16 @@ class Search:
 class Output:
     """What to write."""
 
-    output: Annotated[Texts, _output("FILE", "The suffix sets the format. Repeat it for several.", "--output", "-o")] = None
-    json: Annotated[bool, _output(None, "Print one JSON object, not the summary.", "--json")] = False
-    within: Annotated[Text, _output("TIME", "Report the share reached in this time. Default: 8min.")] = None
+    output: Annotated[
+        Texts,
+        _output("FILE", "The suffix sets the format. Repeat it for several.", "--output", "-o"),
+    ] = None
+    json: Annotated[bool, _output(None, "Print one JSON object, not the summary.", "--json")] = (
+        False
+    )
+    within: Annotated[
+        Text, _output("TIME", "Report the share reached in this time. Default: 8min.")
+    ] = None
     name: Annotated[Text, _output("TEXT", "The place's name, for titles.")] = None
     progress: Annotated[bool, _output(None, "Show progress on standard error.")] = True
 

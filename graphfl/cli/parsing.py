@@ -6,7 +6,17 @@ import re
 from graphfl.errors import InputError
 
 _NUMBER = r"([0-9]+\.?[0-9]*(?:e[-+]?[0-9]+)?|\.[0-9]+)"
-_SECONDS = {"": 1, "s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
+_SECONDS = {
+    "": 1,
+    "s": 1,
+    "sec": 1,
+    "second": 1,
+    "m": 60,
+    "min": 60,
+    "minute": 60,
+    "h": 3600,
+    "hour": 3600,
+}
 _MOST_COUNTS = 10_000
 
 
@@ -38,7 +48,9 @@ def counts(text: str, flag: str) -> list[int]:
         ends = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:-\s*([0-9]{1,9})\s*)?", part)
         span = range(int(ends[1]), int(ends[2] or ends[1]) + 1) if ends else range(0)
         if not 0 < len(span) <= _MOST_COUNTS:
-            raise InputError(f"{flag} {text!r} is not a range of counts. Write it as 4-15 or 4,8,12.")
+            raise InputError(
+                f"{flag} {text!r} is not a range of counts. Write it as 4-15 or 4,8,12."
+            )
         found += span
     return found
 

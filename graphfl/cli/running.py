@@ -65,7 +65,9 @@ def _checked(path: str, source: Source, suffixes: Collection[str]) -> Path:
     for name in ("source", "demand", "existing", "candidates", "nodes", "boundary"):
         given = getattr(source, name)
         if given and target.exists() and _is_same(target, given):
-            raise InputError(f"--output {path} would overwrite the {name} file. Choose another name.")
+            raise InputError(
+                f"--output {path} would overwrite the {name} file. Choose another name."
+            )
     return target
 
 
@@ -81,7 +83,9 @@ def _printed(answer: Solution | Sweep, within: float | None, *, as_json: bool) -
         results, target = answer._results(within)
         if as_json:
             return files.as_json(files.sweep_record(results, target))
-        return str(tables.by_count(results, target).to_string(index=False, float_format="{:,.6g}".format))
+        return str(
+            tables.by_count(results, target).to_string(index=False, float_format="{:,.6g}".format)
+        )
     if as_json:
         return files.as_json(files.record(answer._result, answer._within(within)))
     return f"{answer.summary(within=within)}\n\n{summary.station_list(answer._result)}"

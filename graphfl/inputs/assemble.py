@@ -46,7 +46,9 @@ def state_names(names: Any, keyword: str) -> list[Any]:
     """Return one name, or several distinct ones, as a list."""
     found = list(names) if isinstance(names, list | tuple | np.ndarray | pd.Index) else [names]
     if not found or len(set(map(str, found))) < len(found):
-        raise InputError(f"{keyword} is {names!r:.80}. Give one name for each state, all different.")
+        raise InputError(
+            f"{keyword} is {names!r:.80}. Give one name for each state, all different."
+        )
     return found
 
 
@@ -74,7 +76,11 @@ def state_probabilities(states: Sequence[str], given: Any) -> Floats:
 
 
 def assemble(
-    network: Network, request: Request, about: About, weight: Floats | None = None, sites: Ints | None = None
+    network: Network,
+    request: Request,
+    about: About,
+    weight: Floats | None = None,
+    sites: Ints | None = None,
 ) -> Problem:
     """Make a problem. `weight` by place, and `sites`, stand in where the user gave none."""
     to_facility = request.direction == "to_facility"
@@ -95,7 +101,9 @@ def assemble(
     if request.candidates is not None:
         candidates = read_sites(placer, request.candidates, "candidates")
     else:
-        candidates = sites_at(network, np.arange(len(network.site_places)) if sites is None else sites)
+        candidates = sites_at(
+            network, np.arange(len(network.site_places)) if sites is None else sites
+        )
     every = candidates
     if isinstance(request.existing, str) and request.existing == "osm":
         raise InputError('existing="osm" needs OSM data with its stations. Give a table of them.')
@@ -107,4 +115,6 @@ def assemble(
     about = about._replace(demand=words, to_facility=to_facility)
     max_time = checks.limit("max_time", request.max_time)
     left_out = tuple(placer.left_out)
-    return Problem(Instance(network, demand, every, len(candidates.label), max_time, about, left_out))
+    return Problem(
+        Instance(network, demand, every, len(candidates.label), max_time, about, left_out)
+    )

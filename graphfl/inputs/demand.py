@@ -90,7 +90,9 @@ def _from_mapping(network: Network, demand: Any) -> Floats:
             f"demand lists {labels[place.argmin()]!r}, which is not in the network. "
             f"Use its own labels, such as {places[0]!r}."
         )
-    values = checks.floats((v for _, v in demand.items()), lambda at: f"The demand at {labels[at]!r}")
+    values = checks.floats(
+        (v for _, v in demand.items()), lambda at: f"The demand at {labels[at]!r}"
+    )
     checks.amounts(values, lambda at: f"The demand at {labels[at]!r}")
     return np.asarray(np.bincount(place, values, len(places)), float)
 
@@ -119,7 +121,9 @@ def _weight_columns(placer: Placer, sheet: Sheet, names: Any) -> list[int]:
     if placer.network.geography is None or coordinates(sheet) is None:
         ids = matching_column(sheet, placer.network.demand_places)[0]
         others = [column for column in range(len(sheet.names)) if column != ids]
-        if len(others) == 1 and not isinstance(sheet.attributes()[str(sheet.names[others[0]])], str):
+        if len(others) == 1 and not isinstance(
+            sheet.attributes()[str(sheet.names[others[0]])], str
+        ):
             return others
     likely = [
         name
@@ -142,16 +146,21 @@ def _from_table(placer: Placer, sheet: Sheet, names: Any) -> tuple[Demand, str]:
     is_empty = np.isnan(weight)
     weight[is_empty] = 0.0
     checks.amounts(
-        weight, lambda at: f"{sheet.at(at % len(sheet))}: {sheet.names[columns[at // len(sheet)]]!r}"
+        weight,
+        lambda at: f"{sheet.at(at % len(sheet))}: {sheet.names[columns[at // len(sheet)]]!r}",
     )
     weight = np.broadcast_to(weight, (len(network.states), len(sheet)))
     placed = placer.place(sheet, "demand", network.probabilities @ weight)
     unknown = np.full(len(sheet), np.nan)
     for column, empty in dict(zip(columns, is_empty, strict=False)).items():
         reason = f"their {sheet.names[column]!r} is empty, and counts as 0"
-        placer.leave_out(sheet, "demand", reason, empty & (placed.place >= 0), (placed.label, unknown, unknown))
+        placer.leave_out(
+            sheet, "demand", reason, empty & (placed.place >= 0), (placed.label, unknown, unknown)
+        )
     words = ", ".join(dict.fromkeys(str(sheet.names[column]) for column in columns))
-    return _lines(network, placed, weight), f"{words or '1 for each row'} in {Path(sheet.where).name}"
+    return _lines(
+        network, placed, weight
+    ), f"{words or '1 for each row'} in {Path(sheet.where).name}"
 
 
 def _lines(network: Network, placed: Placed, weight: Floats) -> Demand:
@@ -160,11 +169,22 @@ def _lines(network: Network, placed: Placed, weight: Floats) -> Demand:
     if placed.spread is not None:
         whole[placed.spread.polygon] = False
     row = np.flatnonzero(whole)
-    place, share, xy = placed.place[row], np.ones(len(row)), None if placed.xy is None else placed.xy[row]
+    place, share, xy = (
+        placed.place[row],
+        np.ones(len(row)),
+        None if placed.xy is None else placed.xy[row],
+    )
     if placed.spread is not None and xy is not None and network.geography is not None:
-        row, place, share = map(np.concatenate, zip((row, place, share), placed.spread, strict=True))
+        row, place, share = map(
+            np.concatenate, zip((row, place, share), placed.spread, strict=True)
+        )
         xy = np.concatenate([xy, network.geography.xy[placed.spread.node]])
     kept = np.flatnonzero(weight[:, row].any(axis=0))
     kept = kept[np.argsort(row[kept], kind="stable")]
     row = row[kept]
-    return Demand(placed.label[row], place[kept], weight[:, row] * share[kept], None if xy is None else xy[kept])
+    return Demand(
+        placed.label[row],
+        place[kept],
+        weight[:, row] * share[kept],
+        None if xy is None else xy[kept],
+    )

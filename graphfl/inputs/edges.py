@@ -136,7 +136,9 @@ def _node_lines(listing: Sheet, index: Index) -> tuple[Index, Ints]:
     return index, lines
 
 
-def _geography(listing: Sheet, index: Index, line: Ints, tail: Ints, head: Ints) -> Geography | None:
+def _geography(
+    listing: Sheet, index: Index, line: Ints, tail: Ints, head: Ints
+) -> Geography | None:
     if (found := coordinates(listing)) is None:
         return None
     check_range(listing, found)

@@ -148,7 +148,9 @@ def _node_coordinates(graph: Any, attributes: Attributes) -> tuple[Floats, Any] 
     return (xy, crs) if xy.shape == (len(graph), 2) and np.isfinite(xy).all() else None
 
 
-def _geography(graph: Any, attributes: Attributes, edges: Edges, tail: Ints, head: Ints) -> Geography | None:
+def _geography(
+    graph: Any, attributes: Attributes, edges: Edges, tail: Ints, head: Ints
+) -> Geography | None:
     if (found := _node_coordinates(graph, attributes)) is None:
         return None
     xy, crs = found[0], parse_crs(found[1], "The graph")
@@ -179,7 +181,11 @@ def edge_shape(geometry: Any, start: Floats, end: Floats) -> Floats:
     if geometry is not None:
         import shapely
 
-        line = shapely.from_wkt(geometry, on_invalid="ignore") if isinstance(geometry, str) else geometry
+        line = (
+            shapely.from_wkt(geometry, on_invalid="ignore")
+            if isinstance(geometry, str)
+            else geometry
+        )
         points = shapely.get_coordinates(line) if shapely.is_geometry(line) else []
         if len(points) > 2:
             is_backward = np.abs(points[0] - start).sum() > np.abs(points[-1] - start).sum()

@@ -57,7 +57,9 @@ def from_matrix(
     >>> graphfl.solve(problem, n_facilities=1).sites
     [1]
     """
-    request = Request(demand=demand, demand_weight=demand_weight, existing=existing, max_time=max_time)
+    request = Request(
+        demand=demand, demand_weight=demand_weight, existing=existing, max_time=max_time
+    )
     given = _by_state(times)
     layers = {state: _layer(one, state) for state, one in given.items()}
     first = next(iter(layers.values()))
@@ -120,13 +122,17 @@ def _layer(given: Any, state: str) -> _Layer:
 
 def _numbers(given: Any) -> Floats:
     try:
-        return np.asarray(np.ma.filled(given.astype(float), np.inf) if np.ma.isMA(given) else given, float)
+        return np.asarray(
+            np.ma.filled(given.astype(float), np.inf) if np.ma.isMA(given) else given, float
+        )
     except (TypeError, ValueError):
         cells = np.array(given, object)
     if cells.ndim != 2:
         raise InputError(f"times={given!r:.60} is not a matrix. Give rows of equal length.")
     width = cells.shape[1]
-    found = checks.floats(cells.flat, lambda at: f"The time in row {at // width}, column {at % width}")
+    found = checks.floats(
+        cells.flat, lambda at: f"The time in row {at // width}, column {at % width}"
+    )
     return found.reshape(cells.shape)
 
 
@@ -171,7 +177,12 @@ def _joined(layers: list[Any]) -> Matrix:
     if not any(map(sparse.issparse, layers)):
         time = np.empty((len(layers), n_rows, n_sites))
         np.stack(layers, out=time)
-        return Matrix(n_sites * np.arange(len(layers) * n_rows + 1), np.empty(0, np.uint32), time.ravel(), n_sites)
+        return Matrix(
+            n_sites * np.arange(len(layers) * n_rows + 1),
+            np.empty(0, np.uint32),
+            time.ravel(),
+            n_sites,
+        )
     parts = [_entries(layer) for layer in layers]
     line = np.concatenate([row + state * n_rows for state, (row, _, _) in enumerate(parts)])
     site, time = (np.concatenate([part[at] for part in parts]) for at in (1, 2))

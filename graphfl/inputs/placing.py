@@ -17,7 +17,17 @@ from graphfl.labels import Index
 from graphfl.network.graph import Graph
 from graphfl.problem import LeftOut, Network
 
-_IDS = ("id", "node", "node id", "osmid", "site id", "station id", "facility id", "call id", "geoid")
+_IDS = (
+    "id",
+    "node",
+    "node id",
+    "osmid",
+    "site id",
+    "station id",
+    "facility id",
+    "call id",
+    "geoid",
+)
 _NAMES = ("name", "station name", "facility name", "site name", "station", "site", "facility")
 _NUMBERS = ("station #", "station number", "station no", "code", "objectid", "fid", "index")
 
@@ -80,7 +90,12 @@ class Placer:
         return Snapper(self.network.geography, self.network.travel)
 
     def leave_out(
-        self, sheet: Sheet, role: str, reason: str, which: Flags, details: tuple[Labels, Floats, Floats]
+        self,
+        sheet: Sheet,
+        role: str,
+        reason: str,
+        which: Flags,
+        details: tuple[Labels, Floats, Floats],
     ) -> None:
         """Record and announce unusable rows. `details` are every row's label, distance, weight."""
         if not which.any():
@@ -141,7 +156,9 @@ class Placer:
         flat = shapely.transform(areas, lambda xy: reproject(xy, found.crs, geography.plane))
         return self._snapper.spread(shapely.make_valid(flat))
 
-    def _explain(self, sheet: Sheet, found: coords.Coordinates, distance: Floats, n_near: int) -> None:
+    def _explain(
+        self, sheet: Sheet, found: coords.Coordinates, distance: Floats, n_near: int
+    ) -> None:
         """Most rows are far from any road: refuse if they look swapped, or if none is near."""
         assert self.network.geography is not None
         every = 1 + len(sheet) // 1000

@@ -25,7 +25,9 @@ def sites_at(network: Network, place: Ints) -> Sites:
     size, geography = len(network.site_places), network.geography
     xy = np.full((size, 2), np.nan) if geography is None else geography.xy
     none = np.full(size, None)
-    every = Sites(network.site_places.labels, np.arange(size), none.astype(bool), none, xy, network.attributes)
+    every = Sites(
+        network.site_places.labels, np.arange(size), none.astype(bool), none, xy, network.attributes
+    )
     return every.take(place)
 
 
@@ -43,7 +45,9 @@ def _as_table(given: Any, known: Index) -> Any:
 
 
 def _as_labels(given: Any, known: Index) -> list[Any]:
-    is_one = not isinstance(given, Iterable) or (isinstance(given, str | tuple) and known.position(given) >= 0)
+    is_one = not isinstance(given, Iterable) or (
+        isinstance(given, str | tuple) and known.position(given) >= 0
+    )
     return [given] if is_one else given.tolist() if hasattr(given, "tolist") else list(given)
 
 
@@ -112,7 +116,9 @@ def _joined(first: Sites, second: Sites) -> Sites:
     if not len(second.label):
         return first
     taken = set(first.label.tolist())
-    label = label_array([*first.label.tolist(), *(_distinct(one, taken) for one in second.label.tolist())])
+    label = label_array(
+        [*first.label.tolist(), *(_distinct(one, taken) for one in second.label.tolist())]
+    )
     blank = np.full(len(second.label), np.nan)
     attributes: Attributes = {}
     for name, values in first.attributes.items():

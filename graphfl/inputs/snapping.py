@@ -66,7 +66,9 @@ class Snapper:
         component = strong_components(len(graph.start) - 1, tails(graph), graph.head)
         size = np.bincount(component)
         is_sound = size[component] >= min(_FRAGMENT, size.max() / 20)
-        return np.asarray(is_sound[self._geography.streets.ends].all(axis=1)[self._street] & self._open)
+        return np.asarray(
+            is_sound[self._geography.streets.ends].all(axis=1)[self._street] & self._open
+        )
 
     def _node(self, piece: Ints, past: Floats) -> Ints:
         return np.asarray(self._geography.streets.ends[self._street[piece], (past > 0).astype(int)])
@@ -115,7 +117,9 @@ class Snapper:
             waiting = np.delete(waiting, np.unique(polygon))
         polygon, piece = map(np.concatenate, zip(*parts, strict=True))
         n_nodes = len(self._geography.xy)
-        pairs, pair = np.unique(polygon * n_nodes + self._node(piece, self._past[piece]), return_inverse=True)
+        pairs, pair = np.unique(
+            polygon * n_nodes + self._node(piece, self._past[piece]), return_inverse=True
+        )
         length = np.bincount(pair, self._length[piece], len(pairs))
         polygon, node = divmod(pairs, n_nodes)
         return Spread(polygon, node, length / np.bincount(polygon, length)[polygon])

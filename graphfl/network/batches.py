@@ -126,7 +126,9 @@ def _search(graph: Graph, state: int, reach: Floats, sources: Ints, scratch: _Sc
                 for e in range(scratch.start[slot], scratch.start[slot + 1]):
                     head = scratch.head[e]
                     limit = reach[scratch.node[head]]
-                    scratch.changed[head] |= relax(scratch.labels, slot, head, scratch.time[e], limit)
+                    scratch.changed[head] |= relax(
+                        scratch.labels, slot, head, scratch.time[e], limit
+                    )
         outward = not outward
     return slots
 

@@ -61,7 +61,9 @@ def pop(heap: Heap, size: int) -> tuple[float, int, int]:
     at, child = 0, 1
     while child < size:
         # The slot at `size` still holds the item being sifted, so child + 1 is safe to read.
-        child += _before(heap.key[child + 1], heap.item[child + 1], heap.key[child], heap.item[child])
+        child += _before(
+            heap.key[child + 1], heap.item[child + 1], heap.key[child], heap.item[child]
+        )
         if not _before(heap.key[child], heap.item[child], key, item):
             break
         _put(heap, at, heap.key[child], heap.item[child])

@@ -14,7 +14,9 @@ def _source_digest() -> str:
     package = Path(__file__).parent.parent
     files = sorted([*package.glob("network/*.py"), *package.glob("solvers/*.py")])
     sources = (file.read_bytes() for file in files)
-    return hashlib.sha256(b"".join(s for s in sources if b"numba" in s or b"kernel" in s)).hexdigest()
+    return hashlib.sha256(
+        b"".join(s for s in sources if b"numba" in s or b"kernel" in s)
+    ).hexdigest()
 
 
 _DIGEST = _source_digest()[:8]

@@ -88,7 +88,9 @@ class Service(ABC):
         start = np.zeros(len(columns.horizon) + 1, np.int64)
         tally(columns.row, start[1:])
         np.cumsum(start, out=start)
-        links = Links(start, np.empty_like(columns.row), np.empty_like(columns.cost), columns.horizon)
+        links = Links(
+            start, np.empty_like(columns.row), np.empty_like(columns.cost), columns.horizon
+        )
         free = start.copy()
         for first, last in _cut(columns.start):
             self.workers.clock.check()

@@ -99,6 +99,9 @@ class _Parcel:
 
 
 def _run_blocks(
-    function: Callable[[Any, Any, Block], Result], lasting: object, query: object, blocks: list[Block]
+    function: Callable[[Any, Any, Block], Result],
+    lasting: object,
+    query: object,
+    blocks: list[Block],
 ) -> list[Result]:
     return [function(lasting, query, block) for block in blocks]

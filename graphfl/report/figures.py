@@ -108,10 +108,21 @@ def _stations(result: Result, shown: Scene, ax: Axes) -> list[Line2D]:
     keys = []
     for points, marker, face, edge, label in kinds:
         if len(points):
-            keys += ax.plot(*points.T, marker=marker, mfc=face, mec=edge, label=f"{label} station", **style)
+            keys += ax.plot(
+                *points.T, marker=marker, mfc=face, mec=edge, label=f"{label} station", **style
+            )
     for at, (x, y) in enumerate(xy if is_numbered else []):
         colour = INK if existing[at] else "white"
-        ax.text(x, y, str(at + 1), color=colour, ha="center", va="center_baseline", size=7.5, weight="bold")
+        ax.text(
+            x,
+            y,
+            str(at + 1),
+            color=colour,
+            ha="center",
+            va="center_baseline",
+            size=7.5,
+            weight="bold",
+        )
     return keys[::-1]
 
 
@@ -128,7 +139,13 @@ def _curve(result: Result, ax: Axes, state: int | None) -> None:
     times = np.linspace(0, 1.1 * measures.typical_longest(result, 1), 400)
     ax.plot(times, measures.share_reached(result, times, state), color=NEW, label="plan")
     if result.today is not None:
-        ax.plot(times, measures.share_reached(result.today, times, state), "--", color=INK, label="today")
+        ax.plot(
+            times,
+            measures.share_reached(result.today, times, state),
+            "--",
+            color=INK,
+            label="today",
+        )
         ax.legend(frameon=False)
     ax.set(xlabel=words.time_name(result).capitalize(), ylabel="Demand reached", ylim=(0, 1.02))
     ax.yaxis.set_major_formatter(PercentFormatter(1))

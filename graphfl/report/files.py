@@ -26,7 +26,9 @@ def writable(path: str | os.PathLike[str], suffixes: Collection[str]) -> Path:
     target = Path(path).expanduser()
     folder = target.resolve().parent
     if target.suffix.lower() not in suffixes:
-        raise InputError(f"{target}: the suffix says what to write. Use {listed(suffixes, 20, str)}.")
+        raise InputError(
+            f"{target}: the suffix says what to write. Use {listed(suffixes, 20, str)}."
+        )
     if not folder.is_dir():
         raise InputError(f"{target}: there is no folder {folder}. Create it, or choose another.")
     if target.is_dir():
@@ -80,7 +82,9 @@ def record(result: Result, within: float) -> dict[str, Any]:
         **measures.headline(result, within, None)._asdict(),
         "within": within,
         "delay": result.goal.delay,
-        "states": {s: measures.headline(result, within, at)._asdict() for at, s in enumerate(states)},
+        "states": {
+            s: measures.headline(result, within, at)._asdict() for at, s in enumerate(states)
+        },
         "today": result.today and measures.headline(result.today, within, None)._asdict(),
         "facilities": _flat(tables.facilities(result)).to_dict("records"),
         "assumptions": words.assumptions(result),
@@ -113,7 +117,9 @@ def _flat(table: pd.DataFrame) -> pd.DataFrame:
         return table
     xy = reproject(table.get_coordinates().to_numpy(), table.crs, WGS84)
     names = ("x", "y") if table.crs is None else ("lon", "lat")
-    return pd.DataFrame(table.drop(columns="geometry")).assign(**dict(zip(names, xy.T, strict=True)))
+    return pd.DataFrame(table.drop(columns="geometry")).assign(
+        **dict(zip(names, xy.T, strict=True))
+    )
 
 
 def _html(result: Result, path: Path, within: float) -> None:

@@ -33,7 +33,11 @@ def _packed(values: NDArray[Any], dtype: str) -> str:
 def live_map(shown: Scene, plans: list[tuple[Result, list[dict[str, Any]]]]) -> dict[str, Any]:
     """Gather what the script needs for each plan, which comes with its stations' details."""
     streets = shown.streets
-    lines = shapely.linestrings(streets.xy, indices=scene.street_of_point(streets)) if len(streets.ends) else []
+    lines = (
+        shapely.linestrings(streets.xy, indices=scene.street_of_point(streets))
+        if len(streets.ends)
+        else []
+    )
     width = max(shown.box[1] - shown.box[0], shown.box[3] - shown.box[2])
     lines = shapely.simplify(lines, min(width * _DETAIL, 3.0), preserve_topology=False)
     origin = np.array(shown.box[::2])
@@ -65,7 +69,9 @@ def _views(result: Result, shown: Scene, rows: list[dict[str, Any]]) -> dict[str
         "views": [
             {
                 "streets": _packed(shown.band(times) + 16 * colours, "u1"),
-                "unserved": _packed(scene.unserved_points(result, shown, state) - shown.box[::2], "<f4"),
+                "unserved": _packed(
+                    scene.unserved_points(result, shown, state) - shown.box[::2], "<f4"
+                ),
             }
             for state, times, colours in (*views, *each)
         ],
@@ -113,7 +119,9 @@ def _plot(shown: Scene) -> Any:
     for is_main in (0, 1):
         for colour in range(len(TIME_COLOURS) + 1):
             name = f"roads {is_main} {colour}"
-            plot.line(source=_source(name), line_width=width * (1 + 0.9 * is_main), name=f"{name} line")
+            plot.line(
+                source=_source(name), line_width=width * (1 + 0.9 * is_main), name=f"{name} line"
+            )
     plot.scatter(source=_source("unserved"), marker="x", size=7, color=UNSERVED, line_width=1.5)
     styles = {
         "closed": ("inverted_triangle", "#5b6670", "white", "white"),
@@ -131,5 +139,7 @@ def _plot(shown: Scene) -> Any:
     tips = [(name, f"@{column}") for name, column in zip(names, _DETAILS, strict=True)]
     plot.add_tools(HoverTool(renderers=markers, tooltips=tips, visible=False))
     if shown.geography.crs is not None:
-        plot.add_layout(ScaleBar(range=plot.x_range, unit="m", location="bottom_left", bar_length=0.15))
+        plot.add_layout(
+            ScaleBar(range=plot.x_range, unit="m", location="bottom_left", bar_length=0.15)
+        )
     return plot

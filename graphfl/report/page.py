@@ -2,7 +2,7 @@
 
 from functools import cache
 from html import escape
-from itertools import chain, repeat
+from itertools import chain, count, repeat
 from typing import Any
 
 import numpy as np
@@ -46,24 +46,32 @@ def render(result: Result, within: float, *, map_only: bool = False) -> str:
     """Write the page. With `map_only`, a plan that has a map is shown by that alone."""
     shown, today = scene.scene_of(result, within), result.today
     plans = [(plan, _stations(plan, within)) for plan in (result, today) if plan is not None]
+    numbers = dict(zip(result.sites.label.tolist(), count(1), strict=False))
+    for plan, rows in plans[1:]:  # a station has one number, with or without the plan
+        for label, row in zip(plan.sites.label.tolist(), rows, strict=True):
+            row["number"] = str(numbers.get(label, ""))
     states = result.instance.network.states
-    return _templates().get_template("page.html").render(
-        about=result.instance.about,
-        map_only=map_only and shown is not None,
-        changes=words.changes(result),
-        proof=words.proof(result),
-        time_name=words.time_name(result),
-        target=words.duration(result, within, exact=True),
-        figures=_figures(result, within),
-        today=today and _figures(today, within),
-        states=states if len(states) > 1 else (),
-        curve=_curve(result, within),
-        stations=plans[0][1],
-        assumptions=words.assumptions(result),
-        legend_title=words.time_unit(result)[1],
-        legend=shown and list(zip(scene.TIME_COLOURS, shown.legend, strict=True)),
-        live_map=shown and livemap.live_map(shown, plans),
-        bokeh=shown and Resources("inline", components=["bokeh"], log_level="warn").js_raw,
+    return (
+        _templates()
+        .get_template("page.html")
+        .render(
+            about=result.instance.about,
+            map_only=map_only and shown is not None,
+            changes=words.changes(result),
+            proof=words.proof(result),
+            time_name=words.time_name(result),
+            target=words.duration(result, within, exact=True),
+            figures=_figures(result, within),
+            today=today and _figures(today, within),
+            states=states if len(states) > 1 else (),
+            curve=_curve(result, within),
+            stations=plans[0][1],
+            assumptions=words.assumptions(result),
+            legend_title=words.time_unit(result)[1],
+            legend=shown and list(zip(scene.TIME_COLOURS, shown.legend, strict=True)),
+            live_map=shown and livemap.live_map(shown, plans),
+            bokeh=shown and Resources("inline", components=["bokeh"], log_level="warn").js_raw,
+        )
     )
 
 
@@ -83,7 +91,9 @@ def _figures(result: Result, within: float) -> list[dict[str, Any]]:
 def _stations(result: Result, within: float) -> list[dict[str, str]]:
     backup = measures.mean_by_site(result, result.in_time(result.second_travel, within))
     shares = chain(map(words.share, backup), repeat("-"))
-    return [row | {"backup": text} for row, text in zip(words.stations(result), shares, strict=False)]
+    return [
+        row | {"backup": text} for row, text in zip(words.stations(result), shares, strict=False)
+    ]
 
 
 def _curve(result: Result, within: float) -> dict[str, Any]:
@@ -101,5 +111,13 @@ def _curve(result: Result, within: float) -> dict[str, Any]:
         )
         for plan in plans
     ]
-    ticks = [(width * time / end, f"{time / unit:,.6g}") for time in np.arange(0, 1.001 * end, step)]
-    return {"size": _CHART, "title": title, "lines": lines, "ticks": ticks, "target": width * within / end}
+    ticks = [
+        (width * time / end, f"{time / unit:,.6g}") for time in np.arange(0, 1.001 * end, step)
+    ]
+    return {
+        "size": _CHART,
+        "title": title,
+        "lines": lines,
+        "ticks": ticks,
+        "target": width * within / end,
+    }

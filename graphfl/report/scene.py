@@ -54,7 +54,9 @@ def scene_of(result: Result, within: float) -> Scene | None:
     xy = geography.flat(geography.xy[np.unique(shown)])
     margin = 0.04 * np.ptp(xy, axis=0).max() or 1.0
     (left, bottom), (right, top) = xy.min(axis=0) - margin, xy.max(axis=0) + margin
-    return Scene(geography, geography.flat_streets, *_bands(result, within), (left, right, bottom, top))
+    return Scene(
+        geography, geography.flat_streets, *_bands(result, within), (left, right, bottom, top)
+    )
 
 
 def _bands(result: Result, within: float) -> tuple[Floats, list[str]]:
@@ -96,4 +98,6 @@ def unserved_points(result: Result, scene: Scene, state: int | None) -> Floats:
     lost = np.isinf(result.travel) & (demand.weight > 0)
     lines = np.flatnonzero(lost.any(axis=0) if state is None else lost[state])
     lines = lines[np.unique(demand.place[lines], return_index=True)[1]]
-    return scene.geography.flat(scene.geography.xy[demand.place[lines]] if xy is None else xy[lines])
+    return scene.geography.flat(
+        scene.geography.xy[demand.place[lines]] if xy is None else xy[lines]
+    )

@@ -18,7 +18,9 @@ def _cell(value: Any) -> Any:
     """Reduce a value to a number, text or None."""
     if isinstance(value, float):
         return value if math.isfinite(value) else None
-    return value if value is None or (isinstance(value, int) and abs(value) < _EXACT) else str(value)
+    return (
+        value if value is None or (isinstance(value, int) and abs(value) < _EXACT) else str(value)
+    )
 
 
 def _rows(table: pd.DataFrame) -> Any:

@@ -8,7 +8,14 @@ from graphfl.report import measures, tables, words
 from graphfl.result import Result
 
 _MOST_STATIONS = 50
-_HEADINGS = {"number": "No.", "title": "Station", "status": "Status", "street": "Street", "load": "Demand", "mean": "Mean"}
+_HEADINGS = {
+    "number": "No.",
+    "title": "Station",
+    "status": "Status",
+    "street": "Street",
+    "load": "Demand",
+    "mean": "Mean",
+}
 
 
 def _aligned(rows: list[list[str]]) -> str:

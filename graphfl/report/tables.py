@@ -42,7 +42,9 @@ def facilities(result: Result) -> pd.DataFrame:
         "id": sites.label,
         **({"name": sites.name} if pd.notna(sites.name).any() else {}),
         "status": _words(np.where(sites.existing, "existing", "new")),
-        "street": label_array(geography.nearest_street(sites.place) if geography else [None] * count),
+        "street": label_array(
+            geography.nearest_street(sites.place) if geography else [None] * count
+        ),
         "demand": measures.by_site(result),
         "mean_time": measures.mean_by_site(result, result.time),
         "longest_time": measures.longest_by_site(result),
@@ -102,7 +104,9 @@ def comparison(results: dict[str, Result], within: float) -> pd.DataFrame:
         list(dict.fromkeys(key for column in columns.values() for key in column)),
         names=["measure", "state"],
     )
-    table = pd.DataFrame({k: [v.get(key) for key in index] for k, v in columns.items()}, index, dtype=float)
+    table = pd.DataFrame(
+        {k: [v.get(key) for key in index] for k, v in columns.items()}, index, dtype=float
+    )
     if len(results) == 2:
         table.insert(2, "change", table.iloc[:, 1] - table.iloc[:, 0], allow_duplicates=True)
     return table

@@ -46,7 +46,10 @@ def duration(result: Result, time: float, *, exact: bool = False) -> str:
     if not exact:
         return f"{time / 60:,.1f} min"
     minutes, seconds = divmod(time, 60)
-    return " ".join([f"{minutes:,g} min"] * (minutes > 0) + [f"{seconds:g} s"] * (seconds > 0)) or "0 s"
+    return (
+        " ".join([f"{minutes:,g} min"] * (minutes > 0) + [f"{seconds:g} s"] * (seconds > 0))
+        or "0 s"
+    )
 
 
 def time_unit(result: Result) -> tuple[float, str]:
@@ -134,10 +137,16 @@ def assumptions(result: Result) -> list[str]:
     traffic = about.traffic or ("",) * len(network.states)
     states = "; ".join(
         f"{name}, {100 * probability:.3g}% of the time" + f" ({speeds})" * bool(speeds)
-        for name, probability, speeds in zip(network.states, network.probabilities, traffic, strict=True)
+        for name, probability, speeds in zip(
+            network.states, network.probabilities, traffic, strict=True
+        )
     )
     made_up = " These states are illustrative, not measured in this place." * about.illustrative
-    way = "from the demand to its nearest station" if about.to_facility else "from the nearest station"
+    way = (
+        "from the demand to its nearest station"
+        if about.to_facility
+        else "from the nearest station"
+    )
     extra = "Call handling and turnout are not included."
     if delay:
         extra = f"They include {duration(result, delay, exact=True)} for dispatch and turnout."

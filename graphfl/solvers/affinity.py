@@ -132,13 +132,17 @@ def send_responsibilities(links: Links, messages: Messages, damping: float, iter
         cost, site = links.cost[begin:end], links.site[begin:end]
         responsibility = messages.responsibility[begin:end]
         for at in range(len(cost)):
-            r = damping * responsibility[at] - fresh * (cost[at] + (second if at == place else best))
+            r = damping * responsibility[at] - fresh * (
+                cost[at] + (second if at == place else best)
+            )
             responsibility[at] = r
             if r > 0 and site[at] != own_site:
                 evidence[site[at]] += r
         if own_site >= 0:
             rival = second if place == _SELF else best
-            own.responsibility[row] = damping * own.responsibility[row] - fresh * (own.cost[row] + rival)
+            own.responsibility[row] = damping * own.responsibility[row] - fresh * (
+                own.cost[row] + rival
+            )
             evidence[own_site] += own.responsibility[row]
         messages.row_level[row] = damping * messages.row_level[row] + fresh * best
 

@@ -13,10 +13,8 @@ from graphfl.solvers.rounds import Rounds
 from graphfl.solvers.run import PROVED, Run, Settings, Status
 from graphfl.solvers.start import rough_plan, spread
 
-_PATIENCE = 8  # rounds in which the gap has to shrink by 3%
-MOST_ROUNDS = 200
-AP_ITER, AP_PAT, AP_SEARCH = 60, 10, 1
-TRACE = None
+_PATIENCE = 5  # rounds in which the gap has to shrink by 3%
+_MOST_ROUNDS = 200
 
 
 def auto(run: Run) -> Status:
@@ -24,7 +22,7 @@ def auto(run: Run) -> Status:
     try:
         if run.prices is None:
             first_plan(run)
-        refine(run, run.settings.gap, MOST_ROUNDS)
+        refine(run, run.settings.gap)
         close_gap(run, PROVED, only_if_small=True)
     except TooLargeError as error:
         warn(f"The search ended early, with the best plan so far. {str(error).split('. ')[0]}.")
@@ -36,7 +34,7 @@ def exact(run: Run) -> Status:
     gap = run.settings.gap if run.settings.gap > Settings.gap else PROVED
     if run.prices is None:
         first_plan(run)
-    refine(run, gap, MOST_ROUNDS)
+    refine(run, gap)
     close_gap(run, gap, only_if_small=False)
     return run.verdict(Status.STALLED)
 
@@ -44,11 +42,11 @@ def exact(run: Run) -> Status:
 def first_plan(run: Run) -> None:
     """Run affinity propagation briefly on a spread-out sample of the sites, then swap."""
     rough, settings = rough_plan(run), run.settings
-    affordable = memory.available() / (3 * settings.depth * len(run.cap) * BYTES_PER_LINK)
+    affordable = memory.available() / (9 * settings.depth * len(run.cap) * BYTES_PER_LINK)
     count = int(np.clip(affordable, 1, settings.sample) * max(1, len(rough)))
     sample = run.in_play(spread(run.n_sites if run.is_small else count, run.n_sites))
-    start = Propagation(run, sample, rough, grow=False)
-    outcome = start.plan(min(settings.max_iter, AP_ITER), min(settings.convergence_iter, AP_PAT), searches=AP_SEARCH)
+    start = Propagation(run, sample, rough, brief=True)
+    outcome = start.plan()
     held = start.terms.existing & (run.terms.keep > 0)
     board = new_board(start.columns, start.links, start.terms, outcome.is_open | held)
     clock = run.service.workers.clock
@@ -60,16 +58,15 @@ def first_plan(run: Run) -> None:
     run.log("swaps")
 
 
-def refine(run: Run, gap: float, most_rounds: int) -> None:
+def refine(run: Run, gap: float) -> None:
     """Alternate pricing with work on the working set, which narrows if memory runs short."""
-    rounds, gaps = Rounds(run), []
+    rounds, gaps = Rounds(run, run.prices), []
     while True:
         rounds.price()
         run.log("prices")
-        if TRACE: TRACE(rounds)
         gaps.append(run.gap)
         stalled = len(gaps) > _PATIENCE and 1 > gaps[-1] > 0.97 * gaps[-1 - _PATIENCE]
-        if run.is_settled(gap) or stalled or len(gaps) > most_rounds:
+        if run.is_settled(gap) or stalled or len(gaps) > _MOST_ROUNDS:
             break
         try:
             rounds.advance()
@@ -78,5 +75,5 @@ def refine(run: Run, gap: float, most_rounds: int) -> None:
             if rounds.breadth < 0.05:
                 raise
     if not run.is_settled(PROVED):
-        rounds.polish()
-        run.log("prices")
+        rounds.polish(thorough=not run.is_settled(gap))
+        run.log("polish")

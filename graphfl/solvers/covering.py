@@ -9,11 +9,12 @@ from graphfl.errors import InfeasibleError, TooLargeError
 from graphfl.network.cost import TimeCost
 from graphfl.solvers import auto
 from graphfl.solvers.exact import close_gap
+from graphfl.solvers.rounds import Rounds
 from graphfl.solvers.run import PROVED, Plan, Run, Status, Step
 from graphfl.solvers.start import fill, resume
 
 _TRAVEL_SHARE = 1e-5  # all travel together weighs this much beside all demand
-_TIE_ROUNDS = 3
+_IDLE_ROUNDS = 2  # the search for less travel ends after this many that find none
 
 
 def shorten_travel(run: Run) -> None:
@@ -26,10 +27,18 @@ def shorten_travel(run: Run) -> None:
         return
     both = TimeCost(_TRAVEL_SHARE / typical, rule.step, rule.within, longest)
     cap = service.weight * (both.slope * longest + both.step)
-    tie = Run(service, both, run.terms, run.settings, lambda _: None, cap, Plan(run.best.sites, np.inf))
-    tie.offer(run.best.sites)
+    tie = Run(
+        service, both, run.terms, run.settings, lambda _: None, cap, Plan(run.best.sites, np.inf)
+    )
+    paid = tie.offer(run.best.sites)
+    travel = paid - run.paid(run.best.sites)
     try:
-        auto.refine(tie, PROVED, _TIE_ROUNDS)
+        rounds, idle = Rounds(tie, None if run.prices is None else run.prices + 1.5 * travel), 0
+        while idle < _IDLE_ROUNDS and not tie.is_settled(PROVED):
+            earlier = tie.best.objective
+            rounds.price()
+            rounds.advance()
+            idle = 0 if earlier - tie.best.objective > 1e-4 * travel.sum() else idle + 1
         close_gap(tie, PROVED, only_if_small=True)
     except TooLargeError:
         pass
@@ -65,12 +74,16 @@ class CountSearch:
     def _run(self, size: int) -> Run:
         start = self._start
         sites = fill(np.flatnonzero(start.terms.existing)[:size], size, start.n_sites)
-        run = replace(start, terms=start.terms._replace(size=size), enough=self._allowed, report=self._log)
+        run = replace(
+            start, terms=start.terms._replace(size=size), enough=self._allowed, report=self._log
+        )
         run.offer(sites, force=True)
         return run
 
     def _log(self, step: Step) -> None:
-        self._start.report(step._replace(objective=self.enough.terms.size, lower_bound=self.at_least))
+        self._start.report(
+            step._replace(objective=self.enough.terms.size, lower_bound=self.at_least)
+        )
 
     def _does(self, run: Run) -> bool:
         if run.best.objective > self._allowed:

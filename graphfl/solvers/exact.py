@@ -49,7 +49,9 @@ def close_gap(run: Run, gap: float, *, only_if_small: bool) -> None:
 def _unruled(run: Run) -> Ints:
     if run.prices is None or run.gains is None:
         return np.arange(run.n_sites)
-    return run.in_play(np.flatnonzero(still_possible(run.terms, run.prices, run.gains, run.best.objective)))
+    return run.in_play(
+        np.flatnonzero(still_possible(run.terms, run.prices, run.gains, run.best.objective))
+    )
 
 
 def _search(run: Run, sites: Ints, links: Links, options: dict[str, float]) -> Ints | None:

@@ -42,7 +42,11 @@ def _greedy(board: Board, size: int, cap: Floats, clock: Clock, *, closing: bool
     heap = new_heap(len(board.is_open))
     sites = np.flatnonzero(board.is_open == closing)
     # Equal keys in rising order of item are a heap already.
-    heap.key[:], heap.item[: len(sites)], heap.place[sites] = -np.inf, sites, np.arange(len(sites)) + 1
+    heap.key[:], heap.item[: len(sites)], heap.place[sites] = (
+        -np.inf,
+        sites,
+        np.arange(len(sites)) + 1,
+    )
     queued = len(sites)
     while (queued := _steps(board, heap, queued, size, cap)) >= 0:
         clock.check()

@@ -10,18 +10,15 @@ from graphfl.solvers import greedy, swaps
 from graphfl.solvers.moves import Board, new_board
 from graphfl.solvers.propagation import Propagation
 from graphfl.solvers.run import Run, Status
-from graphfl.solvers.terms import FREE
 from graphfl.solvers.start import rough_plan
+from graphfl.solvers.terms import FREE
 
 _STORED_LINKS = 30  # ADD stores its links once they come to `Settings.small` times this
 
 
 def affinity_propagation(run: Run) -> Status:
     """Pass messages; then add or drop if the count is off or some demand is left unreached."""
-    settings, every = run.settings, np.arange(run.n_sites)
-    outcome = Propagation(run, every, rough_plan(run), grow=True).plan(
-        settings.max_iter, settings.convergence_iter
-    )
+    outcome = Propagation(run, np.arange(run.n_sites), rough_plan(run), brief=False).plan()
     sites = np.flatnonzero(outcome.is_open)
     if run.terms.size == FREE:
         sites = sites if len(sites) and not run.strands(sites) else _added(run, sites)

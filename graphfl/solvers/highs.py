@@ -66,7 +66,9 @@ def _collect(answers: "queue.SimpleQueue[Any]", waiting: Callable[[], bool]) -> 
         with suppress(queue.Empty):
             if (answer := answers.get(timeout=0.1)) is None:
                 break
-            best = Answer(best.chosen if answer[0] is None else answer[0], max(best.bound, answer[1]))
+            best = Answer(
+                best.chosen if answer[0] is None else answer[0], max(best.bound, answer[1])
+            )
     return best
 
 
@@ -90,8 +92,12 @@ def _search(model: Model, emit: Callable[[Any], None], time_left: Callable[[], f
     highs.addVars(n, np.zeros(n), np.ones(n))
     highs.changeColsCost(n, np.arange(n), model.cost)
     highs.changeObjectiveOffset(model.offset)
-    highs.addRows(len(model.lower), model.lower, model.upper, len(column), start[:-1], column, values)
-    highs.changeColsIntegrality(model.n_binary, np.arange(model.n_binary), np.ones(model.n_binary, np.uint8))
+    highs.addRows(
+        len(model.lower), model.lower, model.upper, len(column), start[:-1], column, values
+    )
+    highs.changeColsIntegrality(
+        model.n_binary, np.arange(model.n_binary), np.ones(model.n_binary, np.uint8)
+    )
     highs.setSolution(n, np.arange(n), model.guess)
 
     def binaries(solution: Any) -> NDArray[Any]:
@@ -101,7 +107,9 @@ def _search(model: Model, emit: Callable[[Any], None], time_left: Callable[[], f
         if not time_left():
             event.interrupt()
 
-    highs.cbMipImprovingSolution += lambda event: emit((binaries(event.data_out.mip_solution), -np.inf))
+    highs.cbMipImprovingSolution += lambda event: emit(
+        (binaries(event.data_out.mip_solution), -np.inf)
+    )
     highs.cbMipInterrupt += lambda event: emit((None, event.data_out.mip_dual_bound))
     highs.cbMipInterrupt += look_up
     highs.run()

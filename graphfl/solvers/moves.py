@@ -145,7 +145,9 @@ def appraise(board: Board, site: int) -> None:
     worth = 0.0
     if board.is_open[site]:
         for row in column:
-            worth += (rows.second_cost[row] - rows.first_cost[row]) if rows.first[row] == site else 0.0
+            worth += (
+                (rows.second_cost[row] - rows.first_cost[row]) if rows.first[row] == site else 0.0
+            )
     else:
         end = swaps.start[site]
         for e in range(len(column)):
@@ -170,7 +172,7 @@ def appraise(board: Board, site: int) -> None:
 def effect(board: Board, site: int) -> float:
     """Return the change in the objective if an appraised site were toggled, rounded up."""
     cost, worth = board.terms.opening_cost[site], board.worth[site]
-    change: float = (worth - cost if board.is_open[site] else cost - worth)
+    change: float = worth - cost if board.is_open[site] else cost - worth
     return change + TOLERANCE * (cost + worth)
 
 

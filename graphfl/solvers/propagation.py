@@ -25,9 +25,19 @@ class Outcome(NamedTuple):
 class Propagation:
     """Affinity propagation on the links of some sites."""
 
-    def __init__(self, run: Run, sites: Ints, rough: Ints, *, grow: bool) -> None:
-        """`rough` sizes the horizons. With `grow`, the messages are those of uncut rows."""
-        self._run, self._rough, self._grow = run, rough, grow
+    def __init__(self, run: Run, sites: Ints, rough: Ints, *, brief: bool) -> None:
+        """`rough` sizes the horizons, which grow so that the messages are those of uncut rows.
+
+        A `brief` run only has to give a start. Its horizons are wider but fixed, it is damped as
+        little as six ordinary iterations together, and it tries one surcharge.
+        """
+        settings = run.settings
+        self._damping, self._max_iter = settings.damping, settings.max_iter
+        self._patience, self._searches = settings.convergence_iter, _SEARCH_STEPS
+        if brief:
+            self._damping, self._max_iter = self._damping**6, min(self._max_iter, 60)
+            self._patience, self._searches, rough = min(self._patience, 10), 1, rough[::3]
+        self._run, self._rough, self._grow = run, rough, not brief
         self.sites, self.terms = sites, run.terms.of(sites)
         self._relink(run.horizon(rough, run.settings.depth))
         own = run.service.own_site() if len(sites) == run.n_sites else np.empty(0, np.int64)
@@ -60,12 +70,12 @@ class Propagation:
             messages = affinity.carry_over(messages, old, self.links)
         return messages
 
-    def propagate(self, opening_cost: Floats, max_iter: int, patience: int) -> Outcome:
-        """Pass messages until the open sites have stayed the same `patience` times."""
-        damping, clock = self._run.settings.damping, self._run.service.workers.clock
+    def propagate(self, opening_cost: Floats) -> Outcome:
+        """Pass messages until the open sites have stayed the same for long enough."""
+        damping, clock = self._damping, self._run.service.workers.clock
         messages, is_open = self._start(opening_cost), np.zeros(len(self.sites), bool)
         unchanged = 0
-        for iteration in range(max_iter):
+        for iteration in range(self._max_iter):
             if not clock.remaining:
                 break
             messages = self._choose(messages)
@@ -74,22 +84,22 @@ class Propagation:
             changed = affinity.send_availabilities(self.links, messages, damping, is_open)
             unchanged = 1 if changed else unchanged + 1
             # No new site is how every run starts, so it counts only once the messages are still.
-            if unchanged >= patience and (
+            if unchanged >= self._patience and (
                 (is_open & np.isfinite(messages.base)).any()
                 or np.allclose(before, messages.evidence, rtol=1e-6, atol=0)
             ):
                 return Outcome(is_open, converged=True)
         return Outcome(is_open, converged=False)
 
-    def plan(self, max_iter: int, patience: int, searches: int = _SEARCH_STEPS) -> Outcome:
+    def plan(self) -> Outcome:
         """Propagate at the opening costs or, for a fixed count, at the surcharge that comes nearest."""
         cost, size = self.terms.opening_cost, self.terms.size
         if size == FREE:
-            return self.propagate(cost, max_iter, patience)
+            return self.propagate(cost)
         surcharge, unit = self._first_surcharge()
         low, high, tried = -np.inf, np.inf, []
-        for _ in range(searches):
-            tried.append(self.propagate(np.maximum(cost + surcharge, 0), max_iter, patience))
+        for _ in range(self._searches):
+            tried.append(self.propagate(np.maximum(cost + surcharge, 0)))
             count = int(tried[-1].is_open.sum())
             if count == size or not self._run.service.workers.clock.remaining:
                 break

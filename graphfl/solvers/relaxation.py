@@ -20,7 +20,6 @@ from graphfl.network.links import Links
 from graphfl.solvers.terms import FREE, Terms
 
 _BLOCK = 10_000_000  # links visited between two looks at the clock
-CROWDING = 1.0
 
 
 class Point(NamedTuple):
@@ -40,15 +39,17 @@ class _Iterate(NamedTuple):
     shift: Floats  # one number: what that took in the last step, as the next one's first guess
 
 
-def relax(links: Links, terms: Terms, start: Point, stride: Floats, steps: int, clock: Clock) -> Point:
+def relax(
+    links: Links, terms: Terms, start: Point, stride: Floats, steps: int, clock: Clock
+) -> Point:
     """Take `steps` steps from `start`, within the horizons, and average the second half of them.
 
-    `stride` is the most that each row's price moves in a step.
+    `stride` is the most that each row's price moves in a step. If time runs out, `start` comes back.
     """
     n_sites = len(start.shares)
     now = Point(np.minimum(start.prices, links.horizon), start.shares.copy())
     gains, pull = np.zeros(n_sites), np.zeros(n_sites)
-    _measure(links, now, stride, gains, pull, CROWDING)
+    _measure(links, now, stride, gains, pull)
     pull = np.maximum(pull, 0.1 * pull.mean() + 1e-200)
     total = Point(np.zeros(len(stride)), np.zeros(n_sites))
     strides = Point(stride, 1 / pull)
@@ -57,13 +58,14 @@ def relax(links: Links, terms: Terms, start: Point, stride: Floats, steps: int, 
     for _ in range(2):
         total.prices[:] = total.shares[:] = 0
         for done in range(0, half, block):
-            clock.check()
+            if not clock.remaining:
+                return start
             _steps(links, terms, state, min(block, half - done))
     return Point(np.minimum(total.prices / half, links.horizon), total.shares / half)
 
 
 @kernel
-def _measure(links: Links, point: Point, stride: Floats, gains: Floats, pull: Floats, c: float) -> None:
+def _measure(links: Links, point: Point, stride: Floats, gains: Floats, pull: Floats) -> None:
     """Sum each site's gain, and how strongly its rows couple it to their prices and to other sites."""
     for row in range(len(stride)):
         begin = end = links.start[row]
@@ -71,7 +73,7 @@ def _measure(links: Links, point: Point, stride: Floats, gains: Floats, pull: Fl
             end += 1
         for e in range(begin, end):
             gains[links.site[e]] += max(0.0, point.prices[row] - links.cost[e])
-            pull[links.site[e]] += stride[row] * (1 + c * (end - begin))
+            pull[links.site[e]] += stride[row] * (1 + end - begin)
 
 
 @kernel
@@ -125,7 +127,11 @@ def _steps(links: Links, terms: Terms, state: _Iterate, steps: int) -> None:
             state.total.shares[k] += shares[k]
         for row in range(len(prices)):
             begin = end = np.uint64(links.start[row])
-            last, stride, one = np.uint64(links.start[row + 1]), state.stride.prices[row], np.uint64(1)
+            last, stride, one = (
+                np.uint64(links.start[row + 1]),
+                state.stride.prices[row],
+                np.uint64(1),
+            )
             # The exact proximal step: each site that the price passes holds it back by its share.
             price, floor = prices[row] + stride, 0.0
             while end < last and links.cost[end] < price:

@@ -10,11 +10,15 @@ from graphfl.solvers import swaps
 from graphfl.solvers.moves import WORK, Board, board_cost, new_board
 from graphfl.solvers.terms import Terms
 
-_MOST_DRAWS = 40  # on a tiny board the work allowed would buy thousands, all alike
-_CURIOSITY = 0.03  # how often a site that the prices ignore is tried, next to one that they insist on
+_MOST_DRAWS = 150  # on a tiny board the work allowed would buy thousands, all alike
+_CURIOSITY = (
+    0.03  # how often a site that the prices ignore is tried, next to one that they insist on
+)
 
 
-def improve(board: Board, favour: Floats, work: int, rng: np.random.Generator, clock: Clock) -> Flags:
+def improve(
+    board: Board, favour: Floats, work: int, rng: np.random.Generator, clock: Clock
+) -> Flags:
     """Search from the board's plan until about `work` links have been visited."""
     swaps.descend(board, clock)
     for _ in range(_MOST_DRAWS):
@@ -27,13 +31,22 @@ def improve(board: Board, favour: Floats, work: int, rng: np.random.Generator, c
         if board_cost(rival) < board_cost(board) and clock.remaining:
             rival.count[WORK] = board.count[WORK]
             board, rival = rival, board
-        swaps.try_groups(board, *_differences(board, rival, rng), int(board.count[WORK]) + 4 * spent, clock)
-        swaps.try_groups(board, *_kicks(board, favour, rng), int(board.count[WORK]) + 2 * spent, clock)
+        swaps.try_groups(
+            board, *_differences(board, rival, rng), int(board.count[WORK]) + 4 * spent, clock
+        )
+        swaps.try_groups(
+            board, *_kicks(board, favour, rng), int(board.count[WORK]) + 2 * spent, clock
+        )
     return board.is_open
 
 
 def _draw(terms: Terms, favour: Floats, rng: np.random.Generator) -> Flags:
-    """Sample each site with its favour as its chance, at even steps so that no district is missed."""
+    """Sample each site with its favour as its chance, at even steps so that no district is missed.
+
+    Half of the draws blur the favour first: the best plan can lie where the relaxation sees nothing.
+    """
+    blur = max(0.0, rng.uniform(-1, 1))
+    favour = (1 - blur) * favour + blur * favour.mean()
     running = np.floor(np.concatenate([[0.0], np.cumsum(favour)]) + rng.random())
     drawn = np.diff(running) > 0
     existing = np.flatnonzero(terms.existing)
@@ -46,8 +59,12 @@ def _differences(board: Board, rival: Board, rng: np.random.Generator) -> tuple[
     differs = np.append(board.is_open != rival.is_open, False)  # the last stands for "no site"
     shared = differs[board.rows.first] & differs[rival.rows.first]
     n_sites = len(board.is_open)
-    pairs = np.unique(board.rows.first[shared].astype(np.int64) * n_sites + rival.rows.first[shared])
-    graph = sparse.csr_matrix((np.ones(len(pairs), bool), divmod(pairs, n_sites)), (n_sites, n_sites))
+    pairs = np.unique(
+        board.rows.first[shared].astype(np.int64) * n_sites + rival.rows.first[shared]
+    )
+    graph = sparse.csr_matrix(
+        (np.ones(len(pairs), bool), divmod(pairs, n_sites)), (n_sites, n_sites)
+    )
     n_districts, district = csgraph.connected_components(graph, directed=False)
     sites = np.flatnonzero(differs)
     turn = rng.permutation(n_districts)[district[sites]]

@@ -11,27 +11,34 @@ import numpy as np
 
 from graphfl.arrays import Floats, Ints
 from graphfl.solvers import relaxation, rounding
-from graphfl.solvers.bound import lagrangian
 from graphfl.solvers.moves import new_board
-from graphfl.solvers.run import Run
+from graphfl.solvers.run import Run, Settings
 from graphfl.solvers.terms import FREE
 
-NB, LEAD, TOP, REC, DECAY, CORE = 8, 4, 2, 0.003, 0.2, 5
-FL, BOXMIN, BOX, STEPS, GMIN, GAM, GDEC, SW = 0.5, 0.15, 0.4, 100, 0.03, 0.1, 0.8, 0.25
+# The working set, in sites for each open one.
+_NEIGHBOURHOODS = 8  # the candidates are cut into this many runs, each of nearby sites
+_LEADERS = 4  # so many of those runs send their best-paying site
+_BEST = 2  # the best-paying sites overall
+_CORE = 5  # the search for plans looks at these alone
+_MEMORY, _FORGOTTEN = 0.2, 0.003  # a site's past favour fades by the first, down to the second
+
+_STEPS = 100  # of the relaxation, in a round
+_MOST_POLISH = 300_000_000  # links visited
 
 
 class Rounds:
     """The prices, the sites that they favour, and how far the search for plans has to look."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, prices: Floats | None) -> None:
+        """Start from `prices`, or from a guess that the run's best plan suggests."""
         self.run, self.done = run, 0
-        self.breadth = run.settings.sample / 13  # scales the working set
+        self.breadth = run.settings.sample / Settings.sample  # scales the working set
         first, second = run.costs(run.service.nearest(run.best.sites, 2).time).T
         # A price above what a site that must stay open charges proves nothing more.
         held = run.terms.existing & (run.terms.keep == run.terms.existing.sum())
         self._ceiling = run.paid(np.flatnonzero(held)) if held.any() else run.cap
         self._level = self._fair_shares(first)
-        prices = np.clip(self._level, first, second) if run.prices is None else run.prices
+        prices = np.clip(self._level, first, second) if prices is None else prices
         self._prices = np.minimum(prices, self._ceiling)
         self._favour = np.zeros(run.n_sites)
         self._favour[run.best.sites] = 1.0
@@ -55,26 +62,26 @@ class Rounds:
         """Price every site, and raise the bound if the prices allow."""
         run, prices = self.run, self._prices
         gains = run.service.gains(run.rule, prices)
-        self.raw = lagrangian(run.terms, prices, gains)
         run.adopt(prices, gains)
         self._reduced = run.terms.opening_cost - gains
 
     def advance(self) -> None:
         """Improve the prices and the plan on the working set, side by side."""
         sites = self._working_set()
-        tasks = [self._ascent(sites), self._search(sites, int(self._work * SW))]
+        tasks = [self._ascent(sites), self._search(sites, self._work // 4)]
         point, plan = self.run.service.workers.each(lambda task: task(), tasks)
         self._consider(*plan)
         self.run.service.workers.clock.check()
         self._prices, self._favour = point.prices, np.zeros(self.run.n_sites)
         self._favour[sites] = point.shares
-        self._recent = np.maximum(self._recent * DECAY, self._favour)
+        self._recent = np.maximum(self._recent * _MEMORY, self._favour)
         self.done += 1
-        self.note = f"W={len(sites)} L/row={self._work/STEPS/len(self._prices):.1f} nz={(self._favour>0).sum()}"
 
-    def polish(self) -> None:
-        """Spend a last effort on the plan alone."""
-        self._consider(*self._search(self._working_set(), int(self._work * POLISH))())
+    def polish(self, *, thorough: bool) -> None:
+        """Spend a last effort on the plan alone. A thorough one also looks at more sites."""
+        self.breadth *= 3 if thorough else 1
+        work = min((60 if thorough else 8) * self._work, max(_MOST_POLISH, self._work // 4))
+        self._consider(*self._search(self._working_set(), work)())
 
     def _working_set(self) -> Ints:
         """Keep the sites in favour, and add the best-paying overall and of each neighbourhood."""
@@ -82,27 +89,37 @@ class Rounds:
         if run.is_small:
             return np.arange(run.n_sites)
         order = np.argsort(self._reduced, kind="stable")
-        neighbourhood = order * min(run.n_sites, int(NB * count)) // run.n_sites
-        leaders = np.sort(np.unique(neighbourhood, return_index=True)[1])[: int(LEAD * count) + 1]
-        return run.in_play(order[: int(TOP * count)], order[leaders], np.flatnonzero(self._recent > REC))
+        neighbourhood = order * min(run.n_sites, int(_NEIGHBOURHOODS * count)) // run.n_sites
+        leaders = np.sort(np.unique(neighbourhood, return_index=True)[1])[
+            : int(_LEADERS * count) + 1
+        ]
+        return run.in_play(
+            order[: int(_BEST * count)], order[leaders], np.flatnonzero(self._recent > _FORGOTTEN)
+        )
 
     def _ascent(self, sites: Ints) -> Callable[[], Any]:
+        """Prepare the relaxation. Prices move within a box, which keeps the rows short."""
         run = self.run
-        scale = np.maximum(self._prices, FL * self._level)
-        box = self._prices + max(BOXMIN, BOX * 0.7**self.done) * scale
+        scale = np.maximum(self._prices, self._level / 2)
+        box = self._prices + max(0.15, 0.4 * 0.7**self.done) * scale
         wide = run.is_small or not run.rule.slope
-        links = run.service.by_row(run.columns(sites, self._ceiling if wide else np.minimum(box, self._ceiling)))
-        self._work = STEPS * len(links.cost)
-        stride = max(GMIN, GAM * GDEC**self.done) * scale
+        links = run.service.by_row(
+            run.columns(sites, self._ceiling if wide else np.minimum(box, self._ceiling))
+        )
+        self._work = _STEPS * len(links.cost)
+        stride = max(0.03, 0.1 * 0.8**self.done) * scale
         start = relaxation.Point(self._prices, self._favour[sites])
         clock = run.service.workers.clock
-        return lambda: relaxation.relax(links, run.terms.of(sites), start, stride, STEPS, clock) if clock.remaining else None
+        return lambda: relaxation.relax(links, run.terms.of(sites), start, stride, _STEPS, clock)
 
     def _search(self, sites: Ints, work: int) -> Callable[[], Any]:
+        """Prepare the search for plans, which returns one with the horizons that it assumed."""
         run = self.run
         if not run.is_small:
-            count = int(CORE * self.breadth * max(len(run.best.sites), 2)) + 1
-            sites = run.in_play(sites[np.lexsort((self._reduced[sites], -self._recent[sites]))[:count]])
+            count = int(_CORE * self.breadth * max(len(run.best.sites), 2)) + 1
+            sites = run.in_play(
+                sites[np.lexsort((self._reduced[sites], -self._recent[sites]))[:count]]
+            )
         horizon = np.maximum(self._least_horizon, run.horizon(run.best.sites, run.settings.depth))
         columns = run.columns(sites, horizon)
         links = run.service.by_row(columns)
@@ -115,4 +132,3 @@ class Rounds:
         paid = self.run.offer(plan)
         beyond = paid > horizon
         self._least_horizon[beyond] = np.minimum(paid * 1.1, self.run.cap)[beyond]
-POLISH = 1.0

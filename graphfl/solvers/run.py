@@ -40,10 +40,10 @@ class Settings:
     damping: float = 0.9
     max_iter: int = 1000
     convergence_iter: int = 100
-    sample: int = 13  # candidates sampled for each expected station
+    sample: int = 7  # candidates sampled for each expected station
     depth: int = 3  # a row's links reach as far as this many stations
     small: int = 100_000  # with no more pairs of row and site than this, every pair is stored
-    small_model: int = 3_000  # `auto` hands HiGHS a model of at most this many links
+    small_model: int = 1_200  # `auto` hands HiGHS a model of at most this many links
 
 
 class Step(NamedTuple):
@@ -124,7 +124,9 @@ class Run:
 
     def in_play(self, *groups: Ints) -> Ints:
         """Unite groups of sites with the best plan's and the existing ones."""
-        return np.unique(np.concatenate([*groups, self.best.sites, *np.nonzero(self.terms.existing)]))
+        return np.unique(
+            np.concatenate([*groups, self.best.sites, *np.nonzero(self.terms.existing)])
+        )
 
     def offer(self, sites: Ints, *, force: bool = False) -> Floats:
         """Score allowed `sites` on the whole network and keep them if they are the best so far.
@@ -149,7 +151,9 @@ class Run:
         numbers = (service.weight, self.terms.opening_cost, np.array([rule.slope, rule.step]))
         if not all((np.rint(values) == values).all() for values in numbers):
             return False
-        return not rule.slope or bool(np.rint(rule.max_time) == rule.max_time and service.is_whole())
+        return not rule.slope or bool(
+            np.rint(rule.max_time) == rule.max_time and service.is_whole()
+        )
 
     def prove(self, bound: float) -> None:
         """Record that no plan costs less than `bound`."""
@@ -158,7 +162,11 @@ class Run:
     def adopt(self, prices: Floats, gains: Floats) -> None:
         """Take the bound that the prices prove, and keep them if none have proved more."""
         bound = lagrangian(self.terms, prices, gains)
-        if self.prices is None or self.gains is None or bound > lagrangian(self.terms, self.prices, self.gains):
+        if (
+            self.prices is None
+            or self.gains is None
+            or bound > lagrangian(self.terms, self.prices, self.gains)
+        ):
             self.prices, self.gains = prices, gains
         self.prove(bound)
 

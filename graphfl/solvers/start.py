@@ -24,7 +24,11 @@ class UnreachableError(InfeasibleError):
 
 
 def begin(
-    service: Service, rule: TimeCost, terms: Terms, settings: Settings, report: Callable[[Step], None]
+    service: Service,
+    rule: TimeCost,
+    terms: Terms,
+    settings: Settings,
+    report: Callable[[Step], None],
 ) -> Run:
     """Return a run that already has a plan, so that it can be stopped at any time."""
     cap = service.weight * unit_cost(rule, np.array([np.inf]))
@@ -53,7 +57,11 @@ def resume(run: Run, earlier: Run) -> None:
             sites = np.union1d(sites, others[order[: run.terms.size - len(sites)]])
         run.offer(fill(sites, run.terms.size, run.n_sites))
     # Prices prove nothing once they pass what a row pays unserved, and that can differ by run.
-    if earlier.prices is not None and earlier.gains is not None and (earlier.prices <= run.cap).all():
+    if (
+        earlier.prices is not None
+        and earlier.gains is not None
+        and (earlier.prices <= run.cap).all()
+    ):
         run.adopt(earlier.prices, earlier.gains)
 
 
@@ -79,7 +87,9 @@ def rough_plan(run: Run) -> Ints:
         run.service.workers.clock.check()
         sites = np.union1d(base, spread(count, run.n_sites))
         objective = run.offer(sites).sum() + run.terms.opening_cost[sites].sum()
-        least, rough, worse = (objective, sites, 0) if objective <= least else (least, rough, worse + 1)
+        least, rough, worse = (
+            (objective, sites, 0) if objective <= least else (least, rough, worse + 1)
+        )
         count *= 2
     return rough
 
@@ -109,7 +119,9 @@ def _smallest_cover(options: list[Ints], terms: Terms, seconds: float) -> Ints:
     lines = [*options, np.flatnonzero(terms.existing)]
     start = np.cumsum([0, *map(len, lines)])
     shape = (len(lines), len(terms.existing))
-    matrix = sparse.csr_matrix((np.ones(start[-1]), np.concatenate(lines), start), shape=shape).tocsc()
+    matrix = sparse.csr_matrix(
+        (np.ones(start[-1]), np.concatenate(lines), start), shape=shape
+    ).tocsc()
     # Sites that reach the same rows are interchangeable: `keep` of each kind, or one, is enough.
     kinds: dict[bytes, list[int]] = {}
     for site, rows in enumerate(np.split(matrix.indices, matrix.indptr[1:-1])):

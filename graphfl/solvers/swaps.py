@@ -47,7 +47,11 @@ def best_moves(board: Board, frozen: Flags) -> tuple[Move, Move, Move]:
         for e in range(swaps.start[site], swaps.start[site] + swaps.length[site]):
             partner = swaps.partner[e]
             total = change + effect(board, partner) - swaps.relief[e]
-            if total < swap.change and not frozen[partner] and (existing[site] or may_close(board, partner)):
+            if (
+                total < swap.change
+                and not frozen[partner]
+                and (existing[site] or may_close(board, partner))
+            ):
                 swap = Move(total, site, np.int64(partner))
     board.count[WORK] += 8 * len(frozen)
     return add, drop, swap

@@ -60,7 +60,9 @@ def city_problem(
             "with longitude before latitude."
         )
     if people is None:
-        weight = _at_nodes(roads, roads.length / 1000 * np.isin(streets.rank, (Rank.MAIN, Rank.LOCAL)))
+        weight = _at_nodes(
+            roads, roads.length / 1000 * np.isin(streets.rank, (Rank.MAIN, Rank.LOCAL))
+        )
         weight = weight if weight[inside].any() else _at_nodes(roads, roads.length / 1000)
     else:
         per_metre = people / np.maximum(np.bincount(roads.way, roads.length, len(people)), 1e-9)
@@ -70,7 +72,9 @@ def city_problem(
     sites = np.flatnonzero(next(choice for choice in choices if choice.any()))
 
     nodes = Index(roads.labels)
-    network = Network(roads.graph, nodes, nodes, driving.names, driving.probabilities, roads.geography)
+    network = Network(
+        roads.graph, nodes, nodes, driving.names, driving.probabilities, roads.geography
+    )
     about = about._replace(
         in_seconds=True,
         demand=about.demand or "km of street, standing in for population",
@@ -90,7 +94,9 @@ def _named_nodes(request: Request) -> Ints:
         is_many = isinstance(sites, list | tuple | set | range | np.ndarray | pd.Series | pd.Index)
         named += list(sites) if is_many else [sites] * isinstance(sites, int | np.integer)
     texts = [str(label) for label in named]
-    return np.array([int(t) for t in texts if t.removeprefix("-").isdecimal() and len(t) < 19], np.int64)
+    return np.array(
+        [int(t) for t in texts if t.removeprefix("-").isdecimal() and len(t) < 19], np.int64
+    )
 
 
 def _at_nodes(roads: Roads, by_street: Floats) -> Floats:
@@ -102,10 +108,16 @@ def _at_nodes(roads: Roads, by_street: Floats) -> Floats:
 def _assumptions(roads: Roads, driving: Driving, inside: Flags) -> tuple[str, ...]:
     total, graph = roads.length.sum(), roads.graph
     assumed = roads.length[roads.assumed].sum() / total if total else 0.0
-    shown = [k for k in SPEEDS if k in ("motorway", "primary", "residential") or driving.speeds[k] != SPEEDS[k]]
+    shown = [
+        k
+        for k in SPEEDS
+        if k in ("motorway", "primary", "residential") or driving.speeds[k] != SPEEDS[k]
+    ]
     speeds = ", ".join(f"{kind} {driving.speeds[kind]:g}" for kind in shown)
     component = strong_components(len(roads.labels), tails(graph), graph.head)
-    apart = _at_nodes(roads, roads.length)[inside & (component != np.bincount(component).argmax())].sum()
+    apart = _at_nodes(roads, roads.length)[
+        inside & (component != np.bincount(component).argmax())
+    ].sum()
     access = {
         "ambulance": "private, bus and emergency-access roads are used, and one-way signs obeyed",
         "car": "only roads that are open to private cars are used",

@@ -16,7 +16,9 @@ from graphfl.inputs.osm.servers import asking, refusal
 LARGEST_AREA = 10_000  # square kilometres
 _OSMNX_BUFFER = 500.0  # metres that OSMnx adds by itself
 # Broad, since the road profile decides. Pavements and steps are the bulk of what no profile uses.
-_FILTER = '["highway"]["highway"!~"^(steps|proposed|construction)$"]["footway"!~"sidewalk|crossing"]'
+_FILTER = (
+    '["highway"]["highway"!~"^(steps|proposed|construction)$"]["footway"!~"sidewalk|crossing"]'
+)
 
 
 def _on_plane(shape: Any) -> tuple[Any, str]:
@@ -53,7 +55,10 @@ class Downloader(NamedTuple):
 
         found = {"name": None, "boundary": None}
         # OSMnx raises TypeError where no match is a polygon, and ValueError where there is none.
-        with asking("Nominatim", self.timeout) as answers, suppress(TypeError, ValueError, KeyError):
+        with (
+            asking("Nominatim", self.timeout) as answers,
+            suppress(TypeError, ValueError, KeyError),
+        ):
             match = osmnx.geocode_to_gdf(query).iloc[0]
             found = {"name": match.get("display_name", query), "boundary": match.geometry.wkb_hex}
         if not answers or not answers[0]:
@@ -80,14 +85,18 @@ class Downloader(NamedTuple):
         tell(f"Roads of {name} ({area:,.1f} km²)")
         outline = _grown(boundary, max(buffer - _OSMNX_BUFFER, 1.0))
         question = f"roads {_FILTER} {buffer:g} {boundary.wkb_hex}"
-        return from_elements(cached(question, lambda: self._roads(name, outline), refresh=self.refresh))
+        return from_elements(
+            cached(question, lambda: self._roads(name, outline), refresh=self.refresh)
+        )
 
     def _roads(self, name: str, outline: Any) -> list[Any]:
         import osmnx
 
         tell("Downloading them from OpenStreetMap. A city can take a few minutes, once.")
         with asking("Overpass", self.timeout) as answers:
-            osmnx.graph_from_polygon(outline, custom_filter=_FILTER, simplify=False, retain_all=True)
+            osmnx.graph_from_polygon(
+                outline, custom_filter=_FILTER, simplify=False, retain_all=True
+            )
         elements = [element for answer in answers for element in answer]
         try:
             extract = from_elements(elements)

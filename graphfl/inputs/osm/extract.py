@@ -48,7 +48,9 @@ class Ways:
     def extract(self, node: Ints, lonlat: Floats) -> Extract:
         """Join the ways to their points, which are given end to end."""
         tagging, tags = np.array(self._tagging, np.int64), [dict(t) for t in self._known]
-        return Extract(np.cumsum(self._sizes), node, lonlat, tagging, tags, label_array(self._names))
+        return Extract(
+            np.cumsum(self._sizes), node, lonlat, tagging, tags, label_array(self._names)
+        )
 
 
 def from_elements(elements: Iterable[Element]) -> Extract:
@@ -73,7 +75,9 @@ def station_table(elements: Iterable[Element]) -> pd.DataFrame:
         if "lon" in element:
             return [(element["lon"], element["lat"])]
         parts = [("node", node) for node in element.get("nodes", ())]
-        parts += [(m["type"], m["ref"]) for m in element.get("members", ()) if m["type"] != "relation"]
+        parts += [
+            (m["type"], m["ref"]) for m in element.get("members", ()) if m["type"] != "relation"
+        ]
         return [point for part in dict.fromkeys(parts) for point in points(by_id.get(part, {}))]
 
     rows = [

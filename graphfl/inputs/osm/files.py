@@ -94,4 +94,6 @@ def _elements(objects: Any) -> Iterator[Element]:
         elif one.is_way():
             yield element | {"nodes": [node.ref for node in one.nodes]}
         else:
-            yield element | {"members": [{"type": _KINDS[m.type], "ref": m.ref} for m in one.members]}
+            yield element | {
+                "members": [{"type": _KINDS[m.type], "ref": m.ref} for m in one.members]
+            }

@@ -82,7 +82,9 @@ def _one_speed(text: str) -> float:
 def class_speeds(given: Any) -> dict[str, float]:
     """Return the speed of each class of road, with the user's in place of the defaults."""
     if given is not None and not isinstance(given, Mapping):
-        raise InputError(f"speeds={given!r:.60} cannot be used. Give km/h by road class, in a dict.")
+        raise InputError(
+            f"speeds={given!r:.60} cannot be used. Give km/h by road class, in a dict."
+        )
     return dict(SPEEDS) | {
         checks.choice("speeds", kind, SPEEDS): checks.positive(f"speeds[{kind!r}]", speed, 400)
         for kind, speed in (given or {}).items()
@@ -100,7 +102,9 @@ def road(tags: Mapping[str, str], profile: str, speeds: Mapping[str, float]) -> 
         for side in ("forward", "backward")
     ]
     allowed = _directions(tags, profile)
-    forward, backward = ((limit or speeds[kind]) * ok for limit, ok in zip(limits, allowed, strict=True))
+    forward, backward = (
+        (limit or speeds[kind]) * ok for limit, ok in zip(limits, allowed, strict=True)
+    )
     assumed = any(ok and limit is None for limit, ok in zip(limits, allowed, strict=True))
     return Road(kind, forward, backward, assumed) if any(allowed) else None
 
@@ -110,7 +114,9 @@ def _is_open(tags: Mapping[str, str], profile: str) -> bool:
     access = next((tags[key] for key in _ACCESS if key in tags), "yes").split(";")
     if tags.get("area") == "yes":
         return False
-    is_signed = tags.get("emergency") in _YES or "emergency" in access or service == "emergency_access"
+    is_signed = (
+        tags.get("emergency") in _YES or "emergency" in access or service == "emergency_access"
+    )
     if profile == "ambulance" and (is_signed or tags.get("emergency") == "no"):
         return tags.get("emergency") != "no"
     if highway in OTHER or service in ("parking_aisle", "drive-through"):

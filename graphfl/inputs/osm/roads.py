@@ -40,7 +40,11 @@ class _Points(NamedTuple):
 
 
 def build_roads(
-    extract: Extract, where: str, rules: tuple[str, Mapping[str, float]], states: Sequence[State], named: Ints
+    extract: Extract,
+    where: str,
+    rules: tuple[str, Mapping[str, float]],
+    states: Sequence[State],
+    named: Ints,
 ) -> Roads:
     """Build the network under a profile and its speeds. The `named` ids are kept as nodes."""
     driven = [road(tags, *rules) for tags in extract.tags]
@@ -63,7 +67,11 @@ def build_roads(
     ids[is_made_up] = ids[~is_made_up].min(initial=0) - 1 - np.arange(is_made_up.sum())
     ids, seen, node = np.unique(ids, return_index=True, return_inverse=True)
     street = np.flatnonzero(~is_last[at])
-    first, last, ends = at[street], at[street + 1], np.column_stack([node[street], node[street + 1]])
+    first, last, ends = (
+        at[street],
+        at[street + 1],
+        np.column_stack([node[street], node[street + 1]]),
+    )
     way, length = points.way[first], along[last] - along[first]
 
     kinds = [one or Road("other", 0, 0, True) for one in driven]
@@ -88,7 +96,10 @@ def _usable_points(extract: Extract, is_driven: Flags) -> _Points:
     """Measure the steps of the ways that can be driven, and drop the points that are on none."""
     way = np.repeat(np.arange(len(extract.tagging)), np.diff(extract.start))
     lon, lat = np.radians(extract.lonlat.T)
-    haversine = np.sin(np.diff(lat) / 2) ** 2 + np.cos(lat[1:]) * np.cos(lat[:-1]) * np.sin(np.diff(lon) / 2) ** 2
+    haversine = (
+        np.sin(np.diff(lat) / 2) ** 2
+        + np.cos(lat[1:]) * np.cos(lat[:-1]) * np.sin(np.diff(lon) / 2) ** 2
+    )
     step = np.full(len(way), np.nan)
     is_step = (way[1:] == way[:-1]) & is_driven[extract.tagging[way[1:]]]
     step[:-1][is_step] = 2 * _EARTH * np.arcsin(np.sqrt(np.minimum(haversine[is_step], 1)))
@@ -124,7 +135,12 @@ def _piece_ends(along: Floats, is_junction: Flags) -> Flags:
 
 
 def _timed_graph(
-    n_nodes: int, ends: Ints, length: Floats, kinds: Sequence[Road], tagging: Ints, states: Sequence[State]
+    n_nodes: int,
+    ends: Ints,
+    length: Floats,
+    kinds: Sequence[Road],
+    tagging: Ints,
+    states: Sequence[State],
 ) -> Graph:
     free_flow = np.array([(kind.forward, kind.backward) for kind in kinds])[tagging] / 3.6
     factors = np.array([[factor_for(state, kind.kind) for kind in kinds] for state in states])

@@ -54,8 +54,15 @@ def sample(
     node = np.full(start[-1], NO_ID)
     node[start[:-1]], node[start[1:] - 1] = data["ends"]
     lonlat = np.cumsum(data["steps"], axis=1).T / 1e5
-    tags = [dict(zip(("highway", "oneway", "maxspeed"), row, strict=True)) for row in data["tags"].tolist()]
+    tags = [
+        dict(zip(("highway", "oneway", "maxspeed"), row, strict=True))
+        for row in data["tags"].tolist()
+    ]
     names = label_array(name or None for name in data["names"].tolist())[data["name"]]
     extract = Extract(start, node, lonlat, data["tagging"].astype(np.int64), tags, names)
-    about = About("Coquimbo and La Serena, Chile", demand="people", credit=f"{CREDIT}; population: AequilibraE")
+    about = About(
+        "Coquimbo and La Serena, Chile",
+        demand="people",
+        credit=f"{CREDIT}; population: AequilibraE",
+    )
     return city_problem(extract, about, driving, request, people=data["people"])

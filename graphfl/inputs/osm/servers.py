@@ -53,7 +53,9 @@ def asking(server: str, timeout: float) -> Iterator[list[Any]]:
     if url := os.environ.get(f"GRAPHFL_{server.upper()}_URL"):
         settings[f"{server.lower()}_url"] = url
     with _ONE_AT_A_TIME:
-        settings["requests_kwargs"] = osmnx.settings.requests_kwargs | {"hooks": {"response": listener}}
+        settings["requests_kwargs"] = osmnx.settings.requests_kwargs | {
+            "hooks": {"response": listener}
+        }
         before = {name: getattr(osmnx.settings, name) for name in settings}
         resolver = socket.getaddrinfo
         vars(osmnx.settings).update(settings)
@@ -86,7 +88,9 @@ class _Listener:
             if pause > _LONGEST_PAUSE:
                 raise refusal(self._server, f"is busy, and asks for a wait of {pause:,.0f} seconds")
             response.close()
-            tell(f"The {self._server} server is busy. Retry {attempt} of {RETRIES} in {pause:.0f} s.")
+            tell(
+                f"The {self._server} server is busy. Retry {attempt} of {RETRIES} in {pause:.0f} s."
+            )
             time.sleep(pause)
             response = response.connection.send(response.request, **sending)
         if response.is_redirect:

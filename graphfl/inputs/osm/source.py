@@ -103,13 +103,17 @@ def from_osm(
     )
     inner = None if boundary is None else _polygon(boundary, "boundary")
     if radius is not None and (not isinstance(source, str) or is_path(source)):
-        raise InputError(f"radius={radius!r} goes with a place name. Leave it out, or give boundary.")
+        raise InputError(
+            f"radius={radius!r} goes with a place name. Leave it out, or give boundary."
+        )
     if is_path(source):
         found = _from_file(existing_file(source))
     else:
         radius = None if radius is None else checks.positive("radius", radius, 1e6)
         buffer = checks.number("buffer", buffer, 0, 50_000)
-        found = _from_servers(source, radius, buffer, checks.positive("timeout", timeout, 1e5), refresh)
+        found = _from_servers(
+            source, radius, buffer, checks.positive("timeout", timeout, 1e5), refresh
+        )
     inner = found.boundary if inner is None else inner
     if isinstance(existing, str) and existing == "osm":
         request = replace(request, existing=_mapped(found.stations(), found.name, inner))
@@ -121,7 +125,9 @@ def is_path(source: Any) -> bool:
     """Say whether `source` is meant as a file, even a mistyped one, and so is no place name."""
     if not isinstance(source, str):
         return isinstance(source, os.PathLike)
-    has_suffix = re.search(r"\.([a-z][a-z0-9]{1,6}|[A-Z][A-Z0-9]{2,6}|GZ)$|(?i:\.osm|\.pbf|\.graphml)", source.strip())
+    has_suffix = re.search(
+        r"\.([a-z][a-z0-9]{1,6}|[A-Z][A-Z0-9]{2,6}|GZ)$|(?i:\.osm|\.pbf|\.graphml)", source.strip()
+    )
     has_root = re.match(r"[/~]|\.\.?/|[A-Za-z]:/|.*\\|[^ ,]*/[^ ,]*/|[^ ,A-Z]*[/_][^ ,]*$", source)
     folder = source.rpartition("/")[0]
     return bool(has_suffix or has_root or os.path.isfile(source) or os.path.isdir(folder))  # noqa: PTH112, PTH113
@@ -142,7 +148,9 @@ def _from_file(path: Path) -> _Map:
     return _Map(path.name, read_roads(path), None, lambda: read_stations(path))
 
 
-def _from_servers(source: Any, radius: float | None, buffer: float, timeout: float, refresh: bool) -> _Map:
+def _from_servers(
+    source: Any, radius: float | None, buffer: float, timeout: float, refresh: bool
+) -> _Map:
     from graphfl.inputs.osm.download import Downloader
 
     downloader = Downloader(timeout, bool(refresh))
@@ -160,7 +168,9 @@ def _polygon(given: Any, keyword: str) -> Any:
     """Return one shape in degrees, from a polygon or a table of them."""
     shapes, crs = np.array([given if shapely.is_geometry(given) is np.True_ else None]), None
     if is_path(given) or hasattr(given, "geometry") or hasattr(given, "source"):
-        sheet = read_table(given.to_frame("geometry") if isinstance(given, pd.Series) else given, keyword)
+        sheet = read_table(
+            given.to_frame("geometry") if isinstance(given, pd.Series) else given, keyword
+        )
         shapes, crs = sheet.shapes, parse_crs(sheet.crs, sheet.where)
     if shapes is None or not (shapely.area(shapes) > 0).any():
         raise InputError(

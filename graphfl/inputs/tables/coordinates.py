@@ -36,7 +36,9 @@ def parse_crs(crs: Any, where: str) -> str | None:
     try:
         return str(CRS.from_user_input(old_style[1] if old_style else crs).to_string())
     except CRSError:
-        raise InputError(f"{where}: the CRS {crs!r:.80} is not known. Write it as 'EPSG:4326'.") from None
+        raise InputError(
+            f"{where}: the CRS {crs!r:.80} is not known. Write it as 'EPSG:4326'."
+        ) from None
 
 
 def in_degrees(crs: str | None) -> bool:
@@ -66,7 +68,9 @@ def _columns(sheet: Sheet) -> tuple[int, int] | None:
     if sheet.shapes is not None:
         return None
     pairs = [(_LONGITUDE, _LATITUDE), (_X, _Y)]
-    for first, second in pairs if in_degrees(parse_crs(sheet.crs, sheet.where) or WGS84) else pairs[::-1]:
+    for first, second in (
+        pairs if in_degrees(parse_crs(sheet.crs, sheet.where) or WGS84) else pairs[::-1]
+    ):
         x, y = _named(sheet, first), _named(sheet, second)
         if x is not None and y is not None and x != y:
             return x, y

@@ -137,7 +137,9 @@ class Sheet:
         with suppress(TypeError, ValueError):  # plain text needs no look at each cell
             text = "\n".join(cells)
             if not re.search(rf"[^-+0-9eE\n{decimal}]", text) and text.count("\n") < len(cells):
-                return np.array([cell or "nan" for cell in text.replace(",", ".").split("\n")], float)
+                return np.array(
+                    [cell or "nan" for cell in text.replace(",", ".").split("\n")], float
+                )
         codes, distinct = pd.factorize(cells.astype(object))
         values = np.full(len(distinct) + 1, np.nan)
         for code, cell in enumerate(distinct):

@@ -63,7 +63,9 @@ def _decoded(where: str, data: bytes, encoding: str | None) -> str:
             "it as UTF-8 or give graphfl.Table(file, encoding=...)."
         ) from None
     if "\0" in text or re.match(r"\s*(<[?!a-zA-Z][^,;\t\n]*>\s*[<\n]|\{\s*\"|%PDF)", text):
-        raise InputError(f"{where} is not a text table. Give it its true suffix, or save it as CSV.")
+        raise InputError(
+            f"{where} is not a text table. Give it its true suffix, or save it as CSV."
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -119,7 +121,13 @@ def read_text(where: str, data: bytes, encoding: str | None) -> Sheet:
     sheet = sheet_under(where, head[top], grid, top + 2)
     last = _head(text.rpartition("\n")[2], delimiter)
     whole_rows = all(len(row) >= width for row in head[top : top + len(grid)] if row)
-    if last and whole_rows and len(last[0]) < width and "".join(last[0]).strip() and '"' not in "".join(last[0]):
+    if (
+        last
+        and whole_rows
+        and len(last[0]) < width
+        and "".join(last[0]).strip()
+        and '"' not in "".join(last[0])
+    ):
         raise InputError(f"{sheet.at(-1)} stops short: the file is cut off. Export it again.")
     sheet.delimiter = delimiter
     return sheet

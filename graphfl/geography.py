@@ -1,4 +1,4 @@
-"""Where a network's nodes and streets lie, and a flat plane in metres to measure and draw them on."""
+"""Where a network's nodes and streets lie, and a plane in metres to measure and draw them on."""
 
 from dataclasses import dataclass
 from enum import IntEnum

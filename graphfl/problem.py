@@ -55,9 +55,8 @@ class Sites(NamedTuple):
     def take(self, which: Ints | Flags) -> "Sites":
         """Select some of the sites."""
         attributes = {k: v if isinstance(v, str) else v[which] for k, v in self.attributes.items()}
-        columns = (self.label, self.place, self.existing, self.name, self.xy)
-        label, place, existing, name, xy = (column[which] for column in columns)
-        return Sites(label, place, existing, name, xy, attributes)
+        columns: tuple[Any, ...] = self[:5]
+        return Sites._make([*(column[which] for column in columns), attributes])
 
 
 class LeftOut(NamedTuple):
@@ -135,7 +134,7 @@ class Problem:
 
     @property
     def candidates(self) -> list[Any]:
-        """The labels of the candidate sites, in the order that an array of opening costs follows."""
+        """The labels of the candidates, in the order that an array of opening costs follows."""
         return list(self._instance.sites.label[: self._instance.n_candidates].tolist())
 
     @property

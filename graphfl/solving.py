@@ -133,10 +133,8 @@ def evaluate(
     23.0
     """
     instance, goal = instance_of(problem), checked_goal(cover_within, None, delay)
-    if sites is None:
-        known, chosen = instance.sites, np.flatnonzero(instance.sites.existing)
-    else:
-        known, chosen = chosen_sites(instance, sites)
+    today = instance.sites, np.flatnonzero(instance.sites.existing)
+    known, chosen = today if sites is None else chosen_sites(instance, sites)
     if sites is None and not len(chosen):
         raise InputError(
             "There is no plan to evaluate. Give sites, or build the problem with existing=."

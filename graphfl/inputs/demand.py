@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from graphfl import checks
-from graphfl.arrays import Floats
+from graphfl.arrays import Floats, Ints
 from graphfl.errors import InputError, listed, warn
 from graphfl.inputs.placing import Placed, Placer, id_column, matching_column
 from graphfl.inputs.tables.coordinates import coordinates
@@ -168,16 +168,12 @@ def _lines(network: Network, placed: Placed, weight: Floats) -> Demand:
     whole = placed.place >= 0
     if placed.spread is not None:
         whole[placed.spread.polygon] = False
-    row = np.flatnonzero(whole)
-    place, share, xy = (
-        placed.place[row],
-        np.ones(len(row)),
-        None if placed.xy is None else placed.xy[row],
-    )
+    row: Ints = np.flatnonzero(whole)
+    share: Floats = np.ones(len(row))
+    place, xy = placed.place[row], None if placed.xy is None else placed.xy[row]
     if placed.spread is not None and xy is not None and network.geography is not None:
-        row, place, share = map(
-            np.concatenate, zip((row, place, share), placed.spread, strict=True)
-        )
+        row, place = np.append(row, placed.spread.polygon), np.append(place, placed.spread.node)
+        share = np.append(share, placed.spread.share)
         xy = np.concatenate([xy, network.geography.xy[placed.spread.node]])
     kept = np.flatnonzero(weight[:, row].any(axis=0))
     kept = kept[np.argsort(row[kept], kind="stable")]

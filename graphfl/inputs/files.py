@@ -14,7 +14,7 @@ from graphfl.errors import GraphFLError, InputError, TooLargeError
 
 MOST_UNPACKED = 2_000_000_000  # bytes of a table or GraphML file, which are read whole
 _BYTES_IN_MEMORY = 12  # for each byte of such a file, once it is parsed
-_PACKERS = {".gz": gzip.open, ".bz2": bz2.open}
+_PACKERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open}
 
 
 def existing_file(source: str | os.PathLike[str]) -> Path:

@@ -127,7 +127,7 @@ def _attribute(graph: Any, name: Hashable) -> Floats | str:
     except InputError as error:
         return str(error)
     is_nan = [at for at in np.flatnonzero(np.isnan(values)) if given[at] is not None]
-    return f"{describe(is_nan[0])} is NaN. Give a number." if is_nan else values
+    return f"{describe(int(is_nan[0]))} is NaN. Give a number." if is_nan else values
 
 
 def _attributes(graph: Any) -> Attributes:

@@ -104,8 +104,8 @@ def _layer(given: Any, state: str) -> _Layer:
         corner = given.iloc[0, 0] if given.size else None
         if isinstance(corner, str) and parse(corner, ".") is None:  # labels that are still a column
             given = given.set_index(given.columns[0])
-        labels = (label_array(axis.tolist()) for axis in given.axes)
-        layer = _Layer(_numbers(given.to_numpy()), *labels)
+        axes = (label_array(axis.tolist()) for axis in given.axes)
+        layer = _Layer(_numbers(given.to_numpy()), *axes)
     else:
         layer = _Layer(given if sparse.issparse(given) else _numbers(given))
     if len(layer.times.shape) != 2 or 0 in layer.times.shape:
@@ -163,7 +163,8 @@ def _aligned(layer: _Layer, state: str, rows: Index, columns: Index) -> Any:
         order.append(Index(own).find(wanted.labels.tolist()))
         if (order[-1] < 0).any():
             raise InputError(
-                f"The matrix of state {state!r} lacks the label {wanted[int(order[-1].argmin())]!r}. "
+                f"The matrix of state {state!r} lacks the label "
+                f"{wanted[int(order[-1].argmin())]!r}. "
                 "Give every state the same rows and columns."
             )
     return layer.times[np.ix_(*order)]

@@ -175,8 +175,8 @@ class Placer:
             unit = " m" if found.crs else ""
             raise InputError(
                 f"{sheet.where}: no row is within snap_distance={self.network.snap_distance:g} of "
-                f"a road; the nearest is {np.fmin.reduce(distance):,.0f}{unit} away. Check that it is "
-                "the same place, give graphfl.Table(file, crs=...), or raise snap_distance."
+                f"a road; the nearest is {np.fmin.reduce(distance):,.0f}{unit} away. Check that "
+                "it is the same place, give graphfl.Table(file, crs=...), or raise snap_distance."
             )
 
     def _by_id(self, sheet: Sheet, role: str) -> Placed:
@@ -225,7 +225,7 @@ def _table_crs(sheet: Sheet, found: coords.Coordinates, geography: Geography) ->
     if coords.in_degrees(geography.crs):
         x, y = found.xy[np.isfinite(found.xy).all(axis=1).argmax()]
         raise InputError(
-            f"{sheet.where}: coordinates such as {x:.8g}, {y:.8g} are not degrees, and their CRS is "
-            "not given. Give graphfl.Table(file, crs='EPSG:...'), or keep a shapefile's .prj."
+            f"{sheet.where}: coordinates such as {x:.8g}, {y:.8g} are not degrees, and their CRS "
+            "is not given. Give graphfl.Table(file, crs='EPSG:...'), or keep a shapefile's .prj."
         )
     return geography.crs

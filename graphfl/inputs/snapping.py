@@ -67,7 +67,7 @@ class Snapper:
         size = np.bincount(component)
         is_sound = size[component] >= min(_FRAGMENT, size.max() / 20)
         return np.asarray(
-            is_sound[self._geography.streets.ends].all(axis=1)[self._street] & self._open
+            is_sound[self._geography.streets.ends[self._street]].all(axis=1) & self._open
         )
 
     def _node(self, piece: Ints, past: Floats) -> Ints:

@@ -42,7 +42,7 @@ def unit_cost(rule: TimeCost, time: Floats) -> Floats:
 
 
 def radius(rule: TimeCost, unit_limit: Floats) -> Floats:
-    """Return a time beyond which a unit of weight costs at least its limit; -1 if it always does."""
+    """Return a time beyond which a unit of weight costs its limit or more; -1 if it always does."""
     if rule.slope:
         late = (unit_limit - rule.step) / rule.slope
         time = np.maximum(np.minimum(unit_limit / rule.slope, rule.within), late)

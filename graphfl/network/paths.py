@@ -76,7 +76,7 @@ def reach_in_state(backward: Graph, radius: Floats, state: int) -> Floats:
 
     That is ``max over i of (radius[i] - time(node, i))``. It is negative where nothing is in reach.
     """
-    reach = radius[state].copy()
+    reach: Floats = radius[state].copy()
     _reach(backward, state, reach, new_heap(len(reach)))
     return reach
 

@@ -10,7 +10,13 @@ from typing import Any
 import numpy as np
 import shapely
 from bokeh.embed import json_item
-from bokeh.models import ColumnDataSource, DataRange1d, HoverTool, ScaleBar, WheelZoomTool
+from bokeh.models import (  # type: ignore[attr-defined]
+    ColumnDataSource,
+    DataRange1d,
+    HoverTool,
+    ScaleBar,
+    WheelZoomTool,
+)
 from bokeh.plotting import figure
 from numpy.typing import NDArray
 

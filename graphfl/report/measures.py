@@ -19,7 +19,9 @@ class Headline(NamedTuple):
     unserved: float  # a share
 
 
-def _weighted(result: Result, values: Floats | Flags, state: int | None) -> tuple[Floats, Floats]:
+def _weighted(
+    result: Result, values: Floats | Flags, state: int | None
+) -> tuple[Floats | Flags, Floats]:
     """Return the values that have weight, and their weights."""
     instance = result.instance
     weight = instance.expected_weight if state is None else instance.demand.weight[state]

@@ -62,7 +62,8 @@ def _summary_rows(result: Result, within: float) -> list[tuple[str, str]]:
     def times(row: measures.Headline) -> str:
         return (
             f"mean {words.duration(result, row.mean_time)}, 90th percentile "
-            f"{words.duration(result, row.percentile_90)}, {words.share(row.coverage)} within {target}"
+            f"{words.duration(result, row.percentile_90)}, "
+            f"{words.share(row.coverage)} within {target}"
         )
 
     made_up = " (illustrative)" * instance.about.illustrative

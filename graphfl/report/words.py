@@ -10,8 +10,8 @@ from graphfl.result import Result
 from graphfl.solvers.run import PROVED, Status
 
 _CUT_SHORT = {
-    Status.INTERRUPTED: "The search was interrupted: this is the best plan found until then. ",
-    Status.TIME_LIMIT: "The search reached its time limit: this is the best plan found until then. ",
+    Status.INTERRUPTED: "The search was interrupted: this is the best plan until then. ",
+    Status.TIME_LIMIT: "The search reached its time limit: this is the best plan until then. ",
     Status.ITERATION_LIMIT: "The search stopped at its iteration limit before it had settled. ",
 }
 

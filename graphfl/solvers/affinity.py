@@ -10,9 +10,10 @@ In the general form base(k) is minus the opening cost. Under the paper's self ru
 stand at a site have a self link that carries their state's share of that cost instead; its r enters
 T(k) whatever its sign, and its a is T(k) - r. A site is open when T(k) > 0.
 
-A link that has never been its row's best has never had a positive r. Its a is then one damped number
-for the site, and its r is ``s * (1 - damping**t)`` less one damped number for the row. So only a
-prefix of each sorted row holds messages, and it is extended from those two forms when needed.
+A link that has never been its row's best has never had a positive r. Its a is then one damped
+number for the site, and its r is ``s * (1 - damping**t)`` less one damped number for the row. So
+only a prefix of each sorted row holds messages, and it is extended from those two forms when
+needed.
 """
 
 from typing import NamedTuple

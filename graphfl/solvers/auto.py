@@ -1,10 +1,6 @@
 """The default method: affinity propagation, swaps, then prices that prove and improve the plan."""
 
-import numpy as np
-
-from graphfl import memory
 from graphfl.errors import TooLargeError, warn
-from graphfl.network.service import BYTES_PER_LINK
 from graphfl.solvers import greedy, swaps
 from graphfl.solvers.exact import close_gap
 from graphfl.solvers.moves import new_board
@@ -42,8 +38,7 @@ def exact(run: Run) -> Status:
 def first_plan(run: Run) -> None:
     """Run affinity propagation briefly on a spread-out sample of the sites, then swap."""
     rough, settings = rough_plan(run), run.settings
-    affordable = memory.available() / (9 * settings.depth * len(run.cap) * BYTES_PER_LINK)
-    count = int(np.clip(affordable, 1, settings.sample) * max(1, len(rough)))
+    count = settings.sample * max(1, len(rough))
     sample = run.in_play(spread(run.n_sites if run.is_small else count, run.n_sites))
     start = Propagation(run, sample, rough, brief=True)
     outcome = start.plan()

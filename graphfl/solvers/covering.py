@@ -61,8 +61,8 @@ class CountSearch:
         if missed.sum() > self._allowed:
             raise InfeasibleError(
                 f"cover_share={share:g} is out of reach: with every candidate open, only "
-                f"{np.floor(1e4 * (1 - missed.sum() / total)) / 1e4:.2%} of the demand is reached in "
-                "time. Lower cover_share, raise cover_within, or add candidates."
+                f"{np.floor(1e4 * (1 - missed.sum() / total)) / 1e4:.2%} of the demand is reached "
+                "in time. Lower cover_share, raise cover_within, or add candidates."
             )
         used = start.service.nearest(every).site[missed == 0, 0]
         sites = np.union1d(used, np.flatnonzero(start.terms.existing)[: start.terms.keep])

@@ -50,7 +50,7 @@ class Driver:
         return Answer(self.service.site_order[run.best.sites], run.bound, status)
 
     def fewest_sites(self, terms: Terms, share: float) -> Answer:
-        """Reach `share` of the demand with as few sites as possible. The bound is on their number."""
+        """Reach `share` of the demand with the fewest sites. The bound is on their number."""
         terms = terms.of(self.service.site_order)
         start = begin(self.service, self.rule, terms, self.settings, self.report)
         search = covering.CountSearch(start, share)

@@ -2,7 +2,8 @@
 
 Each row has a variable for each distinct cost on it, which is 1 while no open site is that cheap
 (Elloumi's formulation). A row may also stop at its horizon, so the model is a relaxation and its
-bound holds for the whole problem. Rows that use that way out are lengthened, and the model is rerun.
+bound holds for the whole problem. Rows that use that way out are lengthened, and the model is
+rerun.
 """
 
 import numpy as np

@@ -1,7 +1,7 @@
 """ADD and DROP on a board.
 
-A site's gain only falls as others open, and its loss only rises as others close. So a stale value in
-the heap is a bound, and only the site on top ever needs appraising.
+A site's gain only falls as others open, and its loss only rises as others close. So a stale value
+in the heap is a bound, and only the site on top ever needs appraising.
 """
 
 import numpy as np
@@ -34,8 +34,8 @@ def drop(board: Board, size: int, clock: Clock, cap: Floats | None = None) -> bo
 def resize(board: Board, clock: Clock) -> None:
     """Add or drop until a fixed count is met."""
     size = board.terms.size
-    if size not in (FREE, board.count[OPEN]):
-        (add if board.count[OPEN] < size else drop)(board, size, clock)
+    if size not in (FREE, board.tally[OPEN]):
+        (add if board.tally[OPEN] < size else drop)(board, size, clock)
 
 
 def _greedy(board: Board, size: int, cap: Floats, clock: Clock, *, closing: bool) -> bool:
@@ -56,14 +56,14 @@ def _greedy(board: Board, size: int, cap: Floats, clock: Clock, *, closing: bool
 @kernel
 def _steps(board: Board, heap: Heap, queued: int, size: int, cap: Floats) -> int:
     """Make a block of moves. Return the heap's size if there are more to make."""
-    pause = board.count[WORK] + BLOCK
-    while queued and board.count[OPEN] != size:
-        if board.count[WORK] > pause:
+    pause = board.tally[WORK] + BLOCK
+    while queued and board.tally[OPEN] != size:
+        if board.tally[WORK] > pause:
             return queued
         key, site, queued = pop(heap, queued)
         if board.is_open[site] and not may_close(board, site):
             continue
-        board.count[WORK] += 50
+        board.tally[WORK] += 50
         if board.stale[site]:
             appraise(board, site)
         change = effect(board, site)

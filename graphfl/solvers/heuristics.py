@@ -19,7 +19,7 @@ _STORED_LINKS = 30  # ADD stores its links once they come to `Settings.small` ti
 def affinity_propagation(run: Run) -> Status:
     """Pass messages; then add or drop if the count is off or some demand is left unreached."""
     outcome = Propagation(run, np.arange(run.n_sites), rough_plan(run), brief=False).plan()
-    sites = np.flatnonzero(outcome.is_open)
+    sites: Ints = np.flatnonzero(outcome.is_open)
     if run.terms.size == FREE:
         sites = sites if len(sites) and not run.strands(sites) else _added(run, sites)
     elif len(sites) != run.terms.size:

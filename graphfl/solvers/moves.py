@@ -1,8 +1,8 @@
 """Open and close sites, and keep what every next move is worth up to date.
 
 This is the book-keeping of Resende and Werneck's fast swap. Each row knows its nearest and second
-nearest open site. A move marks as stale only the sites that share a changed row, and a stale site is
-appraised afresh from its own column, so rounding errors never build up.
+nearest open site. A move marks as stale only the sites that share a changed row, and a stale site
+is appraised afresh from its own column, so rounding errors never build up.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from graphfl.network.jit import inner_kernel, kernel
 from graphfl.network.links import Columns, Links
 from graphfl.solvers.terms import Terms
 
-OPEN, KEPT, WORK = range(3)  # the places in `Board.count`
+OPEN, KEPT, WORK = range(3)  # the places in `Board.tally`
 TOLERANCE = 1e-12  # a move must beat this share of the sums that it was worked out from
 
 
@@ -48,7 +48,7 @@ class Board(NamedTuple):
     worth: Floats  # by site: what rows gain if it opens, or lose if it closes
     rows: Rows
     swaps: Swaps
-    count: Ints  # open sites, open existing sites, and links visited
+    tally: Ints  # open sites, open existing sites, and links visited
 
 
 def new_board(columns: Columns, links: Links, terms: Terms, is_open: Flags) -> Board:
@@ -70,7 +70,7 @@ def new_board(columns: Columns, links: Links, terms: Terms, is_open: Flags) -> B
             np.empty(start[-1]),
             np.zeros(n_sites),
         ),
-        count=np.array([is_open.sum(), (is_open & terms.existing).sum(), 0], np.int64),
+        tally=np.array([is_open.sum(), (is_open & terms.existing).sum(), 0], np.int64),
     )
     _seat_all(board)
     return board
@@ -112,9 +112,9 @@ def toggle(board: Board, site: int) -> float:
     opening = not board.is_open[site]
     sign = 1 if opening else -1
     board.is_open[site], board.stale[site] = opening, True
-    board.count[OPEN] += sign
-    board.count[KEPT] += sign * board.terms.existing[site]
-    board.count[WORK] += 4 * (columns.start[site + 1] - columns.start[site])
+    board.tally[OPEN] += sign
+    board.tally[KEPT] += sign * board.terms.existing[site]
+    board.tally[WORK] += 4 * (columns.start[site + 1] - columns.start[site])
     change: float = sign * board.terms.opening_cost[site]
     for e in range(columns.start[site], columns.start[site + 1]):
         row, cost = columns.row[e], columns.cost[e]
@@ -165,7 +165,7 @@ def appraise(board: Board, site: int) -> None:
             swaps.scratch[swaps.partner[e]] = 0.0
         swaps.length[site] = end - swaps.start[site]
     board.worth[site], board.stale[site] = worth, False
-    board.count[WORK] += len(column)
+    board.tally[WORK] += len(column)
 
 
 @inner_kernel
@@ -173,10 +173,10 @@ def effect(board: Board, site: int) -> float:
     """Return the change in the objective if an appraised site were toggled, rounded up."""
     cost, worth = board.terms.opening_cost[site], board.worth[site]
     change: float = worth - cost if board.is_open[site] else cost - worth
-    return change + TOLERANCE * (cost + worth)
+    return change + float(TOLERANCE * (cost + worth))
 
 
 @inner_kernel
 def may_close(board: Board, site: int) -> bool:
     """Say whether enough existing sites would stay open without this one."""
-    return not board.terms.existing[site] or board.count[KEPT] > board.terms.keep
+    return not board.terms.existing[site] or board.tally[KEPT] > board.terms.keep

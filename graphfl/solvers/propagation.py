@@ -13,6 +13,7 @@ from graphfl.solvers.terms import FREE
 
 _NOISE = 1e-7  # relative; breaks ties between sites, on which the messages would oscillate
 _SEARCH_STEPS = 8
+_ROWS_HEARD = 150  # for each expected station, in a brief run
 
 
 class Outcome(NamedTuple):
@@ -28,19 +29,25 @@ class Propagation:
     def __init__(self, run: Run, sites: Ints, rough: Ints, *, brief: bool) -> None:
         """`rough` sizes the horizons, which grow so that the messages are those of uncut rows.
 
-        A `brief` run only has to give a start. Its horizons are wider but fixed, it is damped as
-        little as six ordinary iterations together, and it tries one surcharge.
+        A `brief` run only has to give a start. It hears an even sample of the rows, within wider
+        but fixed horizons; it is damped as little as six ordinary iterations together; and it
+        tries one surcharge.
         """
         settings = run.settings
         self._damping, self._max_iter = settings.damping, settings.max_iter
         self._patience, self._searches = settings.convergence_iter, _SEARCH_STEPS
+        stride = 1
         if brief:
+            stride = max(1, len(run.cap) // (_ROWS_HEARD * max(1, len(rough))))
             self._damping, self._max_iter = self._damping**6, min(self._max_iter, 60)
             self._patience, self._searches, rough = min(self._patience, 10), 1, rough[::3]
         self._run, self._rough, self._grow = run, rough, not brief
-        self.sites, self.terms = sites, run.terms.of(sites)
-        self._relink(run.horizon(rough, run.settings.depth))
-        own = run.service.own_site() if len(sites) == run.n_sites else np.empty(0, np.int64)
+        self.sites, terms = sites, run.terms.of(sites)
+        self.terms = terms._replace(opening_cost=terms.opening_cost / stride)
+        is_heard = np.arange(len(run.cap)) % stride == 0
+        self._relink(np.where(is_heard, run.horizon(rough, settings.depth), 0.0))
+        is_whole = len(sites) == run.n_sites and stride == 1
+        own = run.service.own_site() if is_whole else np.empty(0, np.int64)
         self._own = own if len(own) else np.full(len(run.cap), -1)
         self._noise = run.rng.random(len(sites))
 
@@ -92,7 +99,7 @@ class Propagation:
         return Outcome(is_open, converged=False)
 
     def plan(self) -> Outcome:
-        """Propagate at the opening costs or, for a fixed count, at the surcharge that comes nearest."""
+        """Propagate at the opening costs, with the surcharge that comes nearest a fixed count."""
         cost, size = self.terms.opening_cost, self.terms.size
         if size == FREE:
             return self.propagate(cost)

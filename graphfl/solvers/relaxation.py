@@ -4,9 +4,9 @@ The relaxation is the saddle point, least over shares y and greatest over prices
 
     sum(v) + sum over k of y(k) * (opening_cost(k) - gain(k, v))
 
-It is found by a primal-dual proximal method (Chambolle and Pock; Hamedani and Aybat). A site's share
-rises while it gains more than it costs, and a row's price rises while the shares of the sites that
-undercut it sum to less than 1. Nothing here has to be exact: any prices give a valid bound.
+It is found by a primal-dual proximal method (Chambolle and Pock; Hamedani and Aybat). A site's
+share rises while it gains more than it costs, and a row's price rises while the shares of the sites
+that undercut it sum to less than 1. Nothing here has to be exact: any prices give a valid bound.
 """
 
 from typing import NamedTuple
@@ -44,7 +44,7 @@ def relax(
 ) -> Point:
     """Take `steps` steps from `start`, within the horizons, and average the second half of them.
 
-    `stride` is the most that each row's price moves in a step. If time runs out, `start` comes back.
+    `stride` is the most that a row's price moves in a step. If time runs out, `start` comes back.
     """
     n_sites = len(start.shares)
     now = Point(np.minimum(start.prices, links.horizon), start.shares.copy())
@@ -66,7 +66,7 @@ def relax(
 
 @kernel
 def _measure(links: Links, point: Point, stride: Floats, gains: Floats, pull: Floats) -> None:
-    """Sum each site's gain, and how strongly its rows couple it to their prices and to other sites."""
+    """Sum each site's gain, and how strongly its rows tie it to prices and to other sites."""
     for row in range(len(stride)):
         begin = end = links.start[row]
         while end < links.start[row + 1] and links.cost[end] < point.prices[row] + stride[row]:

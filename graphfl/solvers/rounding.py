@@ -22,20 +22,20 @@ def improve(
     """Search from the board's plan until about `work` links have been visited."""
     swaps.descend(board, clock)
     for _ in range(_MOST_DRAWS):
-        if board.count[WORK] >= work or not clock.remaining:
+        if board.tally[WORK] >= work or not clock.remaining:
             break
         rival = new_board(board.columns, board.links, board.terms, _draw(board.terms, favour, rng))
         swaps.descend(rival, clock)
-        board.count[WORK] += rival.count[WORK]
-        spent = int(rival.count[WORK])
+        board.tally[WORK] += rival.tally[WORK]
+        spent = int(rival.tally[WORK])
         if board_cost(rival) < board_cost(board) and clock.remaining:
-            rival.count[WORK] = board.count[WORK]
+            rival.tally[WORK] = board.tally[WORK]
             board, rival = rival, board
         swaps.try_groups(
-            board, *_differences(board, rival, rng), int(board.count[WORK]) + 4 * spent, clock
+            board, *_differences(board, rival, rng), int(board.tally[WORK]) + 4 * spent, clock
         )
         swaps.try_groups(
-            board, *_kicks(board, favour, rng), int(board.count[WORK]) + 2 * spent, clock
+            board, *_kicks(board, favour, rng), int(board.tally[WORK]) + 2 * spent, clock
         )
     return board.is_open
 
@@ -43,7 +43,7 @@ def improve(
 def _draw(terms: Terms, favour: Floats, rng: np.random.Generator) -> Flags:
     """Sample each site with its favour as its chance, at even steps so that no district is missed.
 
-    Half of the draws blur the favour first: the best plan can lie where the relaxation sees nothing.
+    Half of the draws blur the favour first: the best plan can lie where the prices see nothing.
     """
     blur = max(0.0, rng.uniform(-1, 1))
     favour = (1 - blur) * favour + blur * favour.mean()

@@ -40,7 +40,7 @@ class Settings:
     damping: float = 0.9
     max_iter: int = 1000
     convergence_iter: int = 100
-    sample: int = 7  # candidates sampled for each expected station
+    sample: int = 13  # candidates sampled for each expected station
     depth: int = 3  # a row's links reach as far as this many stations
     small: int = 100_000  # with no more pairs of row and site than this, every pair is stored
     small_model: int = 1_200  # `auto` hands HiGHS a model of at most this many links

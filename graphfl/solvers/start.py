@@ -34,7 +34,7 @@ def begin(
     cap = service.weight * unit_cost(rule, np.array([np.inf]))
     run = Run(service, rule, terms, settings, report, cap, Plan(np.empty(0, np.int64), np.inf))
     must_serve = bool(np.isinf(cap).any())
-    sites = np.flatnonzero(terms.existing)[: None if terms.size == FREE else terms.size]
+    sites: Ints = np.flatnonzero(terms.existing)[: None if terms.size == FREE else terms.size]
     run.offer(fill(sites, max(terms.size, must_serve), run.n_sites), force=True)
     if np.isinf(run.best.objective):
         sites = _cover(service, terms)
@@ -142,6 +142,6 @@ def _smallest_cover(options: list[Ints], terms: Terms, seconds: float) -> Ints:
         )
     kept = f", counting the {terms.keep} existing that must stay" if terms.keep else ""
     raise InfeasibleError(
-        f"n_facilities={terms.size} cannot reach all demand, because the network falls into separate "
-        f"parts: {round(result.fun)} are needed{kept}. {WAY_OUT}"
+        f"n_facilities={terms.size} cannot reach all demand, because the network falls into "
+        f"separate parts: {round(result.fun)} are needed{kept}. {WAY_OUT}"
     )

@@ -52,8 +52,8 @@ def best_moves(board: Board, frozen: Flags) -> tuple[Move, Move, Move]:
                 and not frozen[partner]
                 and (existing[site] or may_close(board, partner))
             ):
-                swap = Move(total, site, np.int64(partner))
-    board.count[WORK] += 8 * len(frozen)
+                swap = Move(total, site, np.int64(partner))  # type: ignore[arg-type]
+    board.tally[WORK] += 8 * len(frozen)
     return add, drop, swap
 
 
@@ -68,14 +68,14 @@ def make(board: Board, move: Move) -> float:
 def _descend(board: Board, frozen: Flags, pause: int) -> float:
     """Meet a fixed count, then make the best move while one pays. Return the change."""
     change, size = 0.0, board.terms.size
-    while board.count[WORK] < pause:
+    while board.tally[WORK] < pause:
         add, drop, move = best_moves(board, frozen)
         if size == FREE:
             move = add if add.change <= move.change else move
             move = drop if drop.change <= move.change else move
-        elif board.count[OPEN] != size:
-            move = add if board.count[OPEN] < size else drop
-        if move.change == np.inf or (move.change >= 0 and size in (FREE, board.count[OPEN])):
+        elif board.tally[OPEN] != size:
+            move = add if board.tally[OPEN] < size else drop
+        if move.change == np.inf or (move.change >= 0 and size in (FREE, board.tally[OPEN])):
             break
         change += make(board, move)
     return change
@@ -85,9 +85,9 @@ def descend(board: Board, clock: Clock) -> None:
     """Go to a local optimum, or as far as the time allows."""
     frozen = np.zeros(len(board.is_open), bool)
     while clock.remaining:
-        pause = int(board.count[WORK]) + BLOCK
+        pause = int(board.tally[WORK]) + BLOCK
         _descend(board, frozen, pause)
-        if board.count[WORK] < pause:
+        if board.tally[WORK] < pause:
             return
 
 
@@ -104,15 +104,15 @@ def try_groups(board: Board, start: Ints, sites: Ints, until: int, clock: Clock)
     """Try each group in turn, until the board's count of work passes `until`."""
     trials = Trials(start, sites, board.is_open.copy(), np.zeros_like(board.is_open))
     group = 0
-    while group < len(start) - 1 and board.count[WORK] < until and clock.remaining:
-        group = _try_groups(board, trials, group, min(until, int(board.count[WORK]) + BLOCK))
+    while group < len(start) - 1 and board.tally[WORK] < until and clock.remaining:
+        group = _try_groups(board, trials, group, min(until, int(board.tally[WORK]) + BLOCK))
 
 
 @kernel
 def _try_groups(board: Board, trials: Trials, group: int, pause: int) -> int:
     """Toggle a group and hold it while its surroundings adapt; free it, descend, and judge."""
-    while group < len(trials.start) - 1 and board.count[WORK] < pause:
-        change, limit = 0.0, board.count[WORK] + 20 * BLOCK
+    while group < len(trials.start) - 1 and board.tally[WORK] < pause:
+        change, limit = 0.0, board.tally[WORK] + 20 * BLOCK
         sites = trials.site[trials.start[group] : trials.start[group + 1]]
         for site in sites:
             if not trials.frozen[site] and (not board.is_open[site] or may_close(board, site)):
@@ -122,7 +122,7 @@ def _try_groups(board: Board, trials: Trials, group: int, pause: int) -> int:
         for site in sites:
             trials.frozen[site] = False
         change += _descend(board, trials.frozen, limit)
-        keep = change <= 0 and board.terms.size in (FREE, board.count[OPEN])
+        keep = change <= 0 and board.terms.size in (FREE, board.tally[OPEN])
         for site in range(len(trials.before)):
             if keep:
                 trials.before[site] = board.is_open[site]

@@ -45,8 +45,8 @@ class Downloader(NamedTuple):
             return found["point_name"], _grown(shapely.Point(found["point"]), radius)
         if found["boundary"] is None:
             raise InputError(
-                f"{query!r} matches {found['point_name']!r}, which is only a point on the map. Give "
-                "radius=5000 for the roads within that many metres, or a polygon, or an OSM file."
+                f"{query!r} matches {found['point_name']!r}, which is only a point on the map. "
+                "Give radius=5000 for the roads within that many metres, a polygon, or an OSM file."
             )
         return found["name"], shapely.make_valid(shapely.from_wkb(found["boundary"]))
 
@@ -79,8 +79,8 @@ class Downloader(NamedTuple):
         if not area <= LARGEST_AREA:
             raise InputError(
                 f"{name} covers {area:,.0f} km², and the most that graphfl downloads is "
-                f"{LARGEST_AREA:,}. If that is not the place you meant, name it more exactly or give "
-                "radius. If it is, give from_osm an extract (.osm.pbf), from Geofabrik for example."
+                f"{LARGEST_AREA:,}. If that is not the place you meant, name it more exactly or "
+                "give radius. If it is, give from_osm an extract (.osm.pbf), such as Geofabrik's."
             )
         tell(f"Roads of {name} ({area:,.1f} km²)")
         outline = _grown(boundary, max(buffer - _OSMNX_BUFFER, 1.0))
@@ -114,7 +114,7 @@ class Downloader(NamedTuple):
         def fetch() -> list[Any]:
             import osmnx
 
-            # OSMnx raises ValueError on the empty answer that it is handed in place of the real one.
+            # OSMnx raises ValueError on the empty answer that stands in for the real one.
             with asking("Overpass", self.timeout) as answers, suppress(ValueError):
                 osmnx.features_from_polygon(_grown(boundary, 1.0), dict([STATION]))
             return [element for answer in answers for element in answer]

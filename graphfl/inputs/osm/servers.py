@@ -41,7 +41,7 @@ def asking(server: str, timeout: float) -> Iterator[list[Any]]:
 
     listener = _Listener(server, timeout)
     agent = f"graphfl/{__version__} (facility location; through OSMnx {osmnx.__version__})"
-    settings = {
+    settings: dict[str, Any] = {
         "use_cache": False,
         "cache_only_mode": True,  # OSMnx stops once it has downloaded, and builds no graph
         "overpass_rate_limit": False,

@@ -166,7 +166,8 @@ def _from_servers(
 
 def _polygon(given: Any, keyword: str) -> Any:
     """Return one shape in degrees, from a polygon or a table of them."""
-    shapes, crs = np.array([given if shapely.is_geometry(given) is np.True_ else None]), None
+    shapes: Any = np.array([given if isinstance(given, shapely.Geometry) else None])
+    crs = None
     if is_path(given) or hasattr(given, "geometry") or hasattr(given, "source"):
         sheet = read_table(
             given.to_frame("geometry") if isinstance(given, pd.Series) else given, keyword

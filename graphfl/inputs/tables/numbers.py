@@ -32,7 +32,7 @@ def parse(text: str, decimal: str) -> float | None:
 
 
 def decimal_mark(texts: Iterable[str]) -> tuple[str | None, str | None]:
-    """Return the mark that the first telling number uses, or else a number that could use either."""
+    """Return the mark that the first telling number uses, or a number that could use either."""
     doubtful = None
     for text in texts:
         if "." in text or "," in text:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 from graphfl import memory
 from graphfl.errors import GraphFLError, InputError, TooLargeError

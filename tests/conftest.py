@@ -1,0 +1,66 @@
+import os
+import shutil
+import socket
+from pathlib import Path
+
+import matplotlib
+import pytest
+from hypothesis import settings
+
+matplotlib.use("agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parents[1]
+QUIET_BROWSER = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--disable-gpu",
+]
+
+
+def missing(reason):
+    """Skip, unless the run has promised that nothing is missing."""
+    (pytest.fail if os.environ.get("GRAPHFL_TEST_EVERYTHING") else pytest.skip)(reason)
+
+
+@pytest.fixture(autouse=True)
+def offline(monkeypatch, tmp_path):
+    """No test may reach beyond this machine, or see the user's cache."""
+    resolve = socket.getaddrinfo
+
+    def local_only(host, *args, **kwargs):
+        if host not in (None, "127.0.0.1", "localhost"):
+            pytest.fail(f"A test looked up {host}")
+        return resolve(host, *args, **kwargs)
+
+    monkeypatch.setattr(socket, "getaddrinfo", local_only)
+    monkeypatch.setenv("GRAPHFL_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with socket.socket() as reserved:  # bound and not listening, so it refuses
+        reserved.bind(("127.0.0.1", 0))
+        for server in ("NOMINATIM", "OVERPASS"):
+            url = f"http://127.0.0.1:{reserved.getsockname()[1]}"
+            monkeypatch.setenv(f"GRAPHFL_{server}_URL", url)
+        yield
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(os.environ.get("GRAPHFL_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        missing("the public data sets are not here; name their folder in GRAPHFL_TEST_DATA")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        missing("Chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET_BROWSER)

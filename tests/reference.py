@@ -1,0 +1,154 @@
+"""Slow and obvious versions of what the package does, and small problems to try both on."""
+
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import networkx as nx
+import numpy as np
+
+import graphfl
+from graphfl import planning, question
+from graphfl.network.clock import Clock
+from graphfl.network.workers import Workers
+from graphfl.solvers.run import Settings
+from graphfl.solvers.start import begin
+
+# Forces the path of large graphs: a sample of the sites, short rows, and no help from HiGHS.
+TINY = Settings(sample=1, depth=1, small=0, small_model=0)
+
+
+def all_times(graph, states):
+    """Floyd and Warshall: [state, from, to], for nodes 0 to n - 1."""
+    n = len(graph)
+    times = np.full((len(states), n, n), np.inf)
+    for one, other, attributes in graph.to_directed().edges(data=True):
+        times[:, one, other] = np.minimum(times[:, one, other], [attributes[s] for s in states])
+    times[:, range(n), range(n)] = 0
+    for via in range(n):
+        times = np.minimum(times, times[:, :, via, None] + times[:, None, via, :])
+    return times
+
+
+def random_graph(rng, n, states, *, connected=True, whole=False):
+    graph = nx.MultiDiGraph()
+    graph.add_nodes_from(range(n))
+    ring = [(node, (node + 1) % n) for node in range(n)] * connected
+    for one, other in ring + rng.integers(n, size=(2 * n, 2)).tolist():
+        times = rng.integers(0, 4, len(states)) if whole else rng.uniform(0, 10, len(states))
+        if not connected and rng.random() < 0.1:
+            times = np.append(times[1:], np.inf)
+        graph.add_edge(one, other, **dict(zip(states, times.tolist(), strict=True)))
+    return graph
+
+
+@dataclass
+class Case:
+    graph: nx.Graph
+    build: dict  # keywords of from_networkx
+    ask: dict = field(default_factory=dict)  # keywords of solve
+
+    def __post_init__(self):
+        times = all_times(self.graph, self.build["weight"])
+        to_facility = self.build["direction"] == "to_facility"
+        self.times = times if to_facility else times.transpose(0, 2, 1)  # [state, demand, site]
+        self.weight = np.array(self.build["probabilities"])[:, None] * self.build["demand"]
+
+    def problem(self):
+        return graphfl.from_networkx(self.graph, **self.build)
+
+    def travel(self, sites):
+        return self.times[:, :, list(sites)].min(axis=2, initial=np.inf)[self.weight > 0]
+
+    def missed(self, sites):
+        limit = min(self.ask["cover_within"] - self.ask["delay"], self.build["max_time"] or np.inf)
+        return self.weight[self.weight > 0][self.travel(sites) > limit].sum()
+
+    def objective(self, sites):
+        if "cover_share" in self.ask:
+            enough = self.missed(sites) <= (1 - self.ask["cover_share"] + 1e-12) * self.weight.sum()
+            return len(sites) if enough else np.inf
+        costs = self.ask.get("opening_cost", {})
+        fixed = sum(costs.get(site, 0) for site in sites if site not in self.build["existing"])
+        if "cover_within" in self.ask:
+            return self.missed(sites) + fixed
+        travel = np.minimum(self.travel(sites), self.build["max_time"] or np.inf)
+        return self.weight[self.weight > 0] @ travel + fixed
+
+    def allows(self, sites):
+        closed, moves = set(self.build["existing"]) - set(sites), self.ask.get("max_moves", 0)
+        count = self.ask.get("n_facilities", len(sites))
+        return count == len(sites) and (moves is None or len(closed) <= moves)
+
+    def plans(self):
+        sites = sorted({*self.build["candidates"], *self.build["existing"]})
+        every = (plan for size in range(len(sites) + 1) for plan in combinations(sites, size))
+        return [plan for plan in every if self.allows(plan)]
+
+    def optimum(self):
+        return min(map(self.objective, self.plans()))
+
+
+def random_case(seed, *, nodes=12, sites=8):
+    """A small problem with a random mix of every option."""
+    rng = np.random.default_rng(seed)
+    n, states = int(rng.integers(3, nodes + 1)), list("abc"[: rng.integers(1, 4)])
+    whole = rng.random() < 0.3
+    graph = random_graph(rng, n, states, connected=rng.random() < 0.6, whole=whole)
+    demand = rng.integers(0, 4, (len(states), n)) * (1.0 if whole else rng.uniform(0.1, 3, n))
+    demand[:, 0] += 1
+    candidates = rng.choice(n, rng.integers(2, min(n, sites) + 1), replace=False).tolist()
+    existing = rng.choice(n, rng.choice([0, 0, 1, 2, 3]), replace=False).tolist()
+    build = {
+        "weight": states,
+        "probabilities": rng.dirichlet(np.ones(len(states))).tolist(),
+        "demand": demand,
+        "candidates": candidates,
+        "existing": existing,
+        "direction": str(rng.choice(["from_facility", "to_facility"])),
+        "max_time": rng.choice([None, 4, 11.5]),
+    }
+    ask = {"max_moves": rng.choice([0, 1, None]), "delay": float(rng.choice([0, 1]))}
+    kind = rng.choice(["count", "cost", "both", "cover", "cover and cost", "share"])
+    if kind in ("count", "both", "cover"):
+        size = len({*candidates, *existing})
+        ask["n_facilities"] = int(rng.integers(max(1, len(existing)), size + 1))
+    if kind in ("cost", "both", "cover and cost"):
+        costs = rng.integers(0, 20, len(candidates)) * (1.0 if whole else rng.random())
+        ask["opening_cost"] = dict(zip(candidates, costs.tolist(), strict=True))
+    if kind in ("cover", "cover and cost", "share"):
+        ask["cover_within"] = float(rng.choice([2, 3, 7]))
+    if kind == "share":
+        ask["cover_share"] = float(rng.choice([0.3, 0.6, 1]))
+    return Case(graph, build, ask)
+
+
+def solve_with(problem, settings, method="auto", **ask):
+    """`solve`, with settings that users cannot reach."""
+    instance = question.instance_of(problem)
+    goal = question.checked_goal(ask.get("cover_within"), ask.get("cover_share"), ask.get("delay", 0))
+    sizes = ask.get("n_facilities"), ask.get("opening_cost"), ask.get("max_moves", 0)
+    terms = question.checked_terms(instance, goal, method, *sizes)
+    effort = planning.Effort(method, settings, workers=1)
+    return graphfl.Solution(planning.plans(instance, goal, [terms], effort)[0])
+
+
+def open_run(problem, *, n_facilities=None, opening_cost=None, cover_within=None, max_moves=0):
+    """A run that has done nothing yet, to try its stages one by one."""
+    instance, goal = question.instance_of(problem), question.checked_goal(cover_within, None, 0)
+    terms = question.checked_terms(instance, goal, "auto", n_facilities, opening_cost, max_moves)
+    service = planning._service(instance, Workers(1, Clock()))
+    rule = goal.rule(instance.max_time)
+    return begin(service, rule, terms.of(service.site_order), Settings(), lambda _: None)
+
+
+def grid(side, seed=0):
+    graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(side, side))
+    times = np.random.default_rng(seed).uniform(5, 15, (graph.number_of_edges(), 2))
+    for edge, (quiet, rush) in zip(graph.edges, times, strict=True):
+        graph.edges[edge].update(travel_time=quiet, rush=2 * rush)
+    return graph
+
+
+def timed(graph, time=1):
+    nx.set_edge_attributes(graph, time, "travel_time")
+    return graph

@@ -1,0 +1,159 @@
+"""Threads, processes, Dask, Ctrl-C and memory: none may change or lose a plan."""
+
+import multiprocessing
+import pickle
+import signal
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+import pytest
+
+import graphfl
+from graphfl import memory
+from graphfl.progress import Progress
+from graphfl.solvers import auto
+from tests.reference import grid
+
+
+@pytest.fixture(scope="module")
+def problem():
+    return graphfl.from_networkx(grid(35), weight=["travel_time", "rush"])
+
+
+@pytest.fixture(scope="module")
+def alone(problem):
+    return outcome(graphfl.solve(problem, n_facilities=12, workers=1))
+
+
+def outcome(solution):
+    return solution.sites, solution.objective, solution.lower_bound, solution.status
+
+
+def at_stage(monkeypatch, stage, action):
+    waiting = [action]
+    monkeypatch.setattr(Progress, "step", lambda _, s: s.stage == stage and waiting and waiting.pop()())
+    return waiting
+
+
+def test_two_workers(problem, alone):
+    assert outcome(graphfl.solve(problem, n_facilities=12, workers=2)) == alone
+
+
+def test_the_plan_only_improves_and_the_bound_only_rises(problem):
+    solution = graphfl.solve(problem, n_facilities=12)
+    history = solution.history
+    assert history["stage"].tolist()[:3] == ["affinity propagation", "swaps", "prices"]
+    assert history["objective"].is_monotonic_decreasing
+    assert history["lower_bound"].is_monotonic_increasing
+    assert solution.gap < 0.005
+
+
+def test_a_wide_gap_stops_sooner(problem):
+    quick, full = (graphfl.solve(problem, n_facilities=12, gap=gap) for gap in (0.2, 0))
+    assert quick.status == "gap reached"
+    assert quick.gap <= 0.2
+    assert len(quick.history) < len(full.history)
+
+
+@pytest.mark.parametrize("method", ["auto", "exact", "ap", "add", "drop", "hybrid"])
+def test_no_time_at_all(problem, method):
+    solution = graphfl.solve(problem, n_facilities=12, method=method, time_limit=1e-9)
+    assert (solution.status, len(solution.sites)) == ("time limit", 12)
+    assert solution.objective == graphfl.evaluate(problem, solution.sites).objective
+
+
+def test_ctrl_c_returns_the_best_plan_so_far(problem, monkeypatch):
+    at_stage(monkeypatch, "swaps", lambda: signal.raise_signal(signal.SIGINT))
+    solution = graphfl.solve(problem, n_facilities=12)
+    assert solution.status == "interrupted"
+    assert solution.objective == pytest.approx(solution.history["objective"].min())
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_several_threads_at_once(problem, alone):
+    with ThreadPoolExecutor(3) as pool:
+        solutions = pool.map(partial(graphfl.solve, n_facilities=12), [problem] * 3)
+        assert [outcome(solution) for solution in solutions] == [alone] * 3
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("start", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()}))
+def test_other_processes(problem, alone, start):
+    with ProcessPoolExecutor(1, multiprocessing.get_context(start)) as pool:
+        assert outcome(pool.submit(graphfl.solve, problem, n_facilities=12).result(200)) == alone
+
+
+def test_exact_in_a_daemon_process():
+    times = np.random.default_rng(1).uniform(1, 2, (40, 40))
+    ask = partial(graphfl.solve, n_facilities=4, method="exact")
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        solution = pool.apply_async(ask, [graphfl.from_matrix(times)]).get(200)
+    assert solution.status == "optimal"
+    assert "HiGHS" in solution.history["stage"].tolist()
+
+
+def test_pickling(problem):
+    solution = graphfl.evaluate(pickle.loads(pickle.dumps(problem)), [3, 700])
+    again = pickle.loads(pickle.dumps(solution))
+    assert again.assignments.equals(graphfl.evaluate(problem, [3, 700]).assignments)
+    assert pickle.loads(pickle.dumps(again.summary())) == solution.summary()
+
+
+def test_dask_gives_the_same_plan_even_if_a_worker_is_lost(problem, alone, monkeypatch):
+    from distributed import Client, LocalCluster, get_task_stream
+
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        with get_task_stream(client) as tasks:
+            assert outcome(graphfl.solve(problem, n_facilities=12, client=client)) == alone
+        assert len({task["worker"] for task in tasks.data}) == 2
+
+        def close_one():
+            held = client.has_what()
+            name = client.scheduler_info()["workers"][max(held, key=lambda w: len(held[w]))]["name"]
+            cluster.sync(cluster.workers[name].close)
+
+        waiting = at_stage(monkeypatch, "prices", close_one)
+        assert outcome(graphfl.solve(problem, n_facilities=12, client=client)) == alone
+        assert not waiting
+        assert len(client.nthreads()) == 1
+
+
+def test_a_method_that_cannot_fit_is_refused_but_auto_copes(monkeypatch):
+    problem = graphfl.from_networkx(grid(75))
+    monkeypatch.setattr(memory, "available", lambda: 60e6)
+    with pytest.raises(graphfl.InputError, match=r'links .* 5,625 sites .* GB .*method="auto"'):
+        graphfl.solve(problem, n_facilities=2, method="ap")
+    assert graphfl.solve(problem, n_facilities=2).gap < 0.01
+
+
+def test_auto_narrows_its_working_set_when_memory_is_short(problem, monkeypatch):
+    advance, refused = auto.Rounds.advance, []
+
+    def cramped(rounds):
+        if rounds.breadth > 0.6:
+            refused.append(rounds.breadth)
+            memory.require(1e30, "This", "Do less.")
+        advance(rounds)
+
+    monkeypatch.setattr(auto.Rounds, "advance", cramped)
+    assert graphfl.solve(problem, n_facilities=12).gap < 0.01
+    assert refused == [1]
+
+
+@pytest.mark.parametrize(
+    ("line", "folder", "names"),
+    [
+        ("0::/box", "box", ("memory.max", "memory.current", "inactive_file")),
+        ("4:memory:/box", "memory/box", ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")),
+    ],
+)
+def test_a_containers_limit_is_seen(tmp_path, line, folder, names):
+    group = tmp_path / folder
+    group.mkdir(parents=True)
+    (group / names[0]).write_text("1000\n")
+    (group / names[1]).write_text("400\n")
+    (group / "memory.stat").write_text(f"{names[2]} 150\n")
+    (tmp_path / "cgroup").write_text(f"1:cpu:/\n{line}\n")
+    assert memory.container_room(tmp_path, tmp_path / "cgroup") == [750]

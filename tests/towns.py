@@ -1,0 +1,59 @@
+"""Made-up OpenStreetMap data. Places are given in metres east and north of an origin."""
+
+from xml.sax.saxutils import quoteattr
+
+from pyproj import Transformer
+
+import graphfl
+
+FREE_FLOW = [graphfl.State("free", 1, 1)]
+_TO_DEGREES = Transformer.from_crs(
+    "+proj=aeqd +lon_0=11 +lat_0=48 +datum=WGS84", "EPSG:4326", always_xy=True
+)
+
+
+def lonlat(x, y):
+    return tuple(round(value, 7) for value in _TO_DEGREES.transform(x, y))
+
+
+def elements(nodes, ways):
+    """Overpass's form. `nodes` maps ids to (x, y), and a way is (ids, tags)."""
+    found = [
+        {"type": "node", "id": node, **dict(zip(("lon", "lat"), lonlat(*xy), strict=True))}
+        for node, xy in nodes.items()
+    ]
+    return found + [
+        {"type": "way", "id": at + 1, "nodes": list(ids), "tags": {"highway": "residential", **tags}}
+        for at, (ids, tags) in enumerate(ways)
+    ]
+
+
+def write_osm(path, items):
+    lines = ['<?xml version="1.0" encoding="UTF-8"?>', '<osm version="0.6">']
+    for item in items:
+        place = "".join(f' {key}="{item[key]}"' for key in ("lon", "lat") if key in item)
+        lines.append(f'<{item["type"]} id="{item["id"]}" version="1"{place}>')
+        lines += [f'<nd ref="{node}"/>' for node in item.get("nodes", [])]
+        lines += [f'<tag k="{k}" v={quoteattr(v)}/>' for k, v in item.get("tags", {}).items()]
+        lines.append(f"</{item['type']}>")
+    path.write_text("\n".join([*lines, "</osm>"]), "utf-8")
+    return path
+
+
+def grid_town(side=6, block=150):
+    """Node 1 + row * side + column stands at (column, row) blocks."""
+    ids = [[1 + row * side + column for column in range(side)] for row in range(side)]
+    nodes = {ids[r][c]: (c * block, r * block) for r in range(side) for c in range(side)}
+    streets = [(row, {"name": f"Street {at + 1}"}) for at, row in enumerate(ids)]
+    avenues = [(line, {"name": f"Avenue {at + 1}"}) for at, line in enumerate(zip(*ids, strict=True))]
+    return nodes, streets + avenues
+
+
+def town_file(folder, side=6):
+    return write_osm(folder / "town.osm", elements(*grid_town(side)))
+
+
+def seconds(source, start, end, **keywords):
+    """The free-flow time from one node to another; 3600 if there is no way."""
+    problem = graphfl.from_osm(source, states=FREE_FLOW, demand={end: 1}, existing=[start], **keywords)
+    return graphfl.evaluate(problem).objective

@@ -125,7 +125,9 @@ def random_case(seed, *, nodes=12, sites=8):
 def solve_with(problem, settings, method="auto", **ask):
     """`solve`, with settings that users cannot reach."""
     instance = question.instance_of(problem)
-    goal = question.checked_goal(ask.get("cover_within"), ask.get("cover_share"), ask.get("delay", 0))
+    goal = question.checked_goal(
+        ask.get("cover_within"), ask.get("cover_share"), ask.get("delay", 0)
+    )
     sizes = ask.get("n_facilities"), ask.get("opening_cost"), ask.get("max_moves", 0)
     terms = question.checked_terms(instance, goal, method, *sizes)
     effort = planning.Effort(method, settings, workers=1)

@@ -2,11 +2,13 @@
 
 from xml.sax.saxutils import quoteattr
 
+import pandas as pd
 from pyproj import Transformer
 
 import graphfl
 
 FREE_FLOW = [graphfl.State("free", 1, 1)]
+AWKWARD = ["=1+1", "<b>x</b></script>", "{{7*7}}${1}", "corner"]
 _TO_DEGREES = Transformer.from_crs(
     "+proj=aeqd +lon_0=11 +lat_0=48 +datum=WGS84", "EPSG:4326", always_xy=True
 )
@@ -23,7 +25,12 @@ def elements(nodes, ways):
         for node, xy in nodes.items()
     ]
     return found + [
-        {"type": "way", "id": at + 1, "nodes": list(ids), "tags": {"highway": "residential", **tags}}
+        {
+            "type": "way",
+            "id": at + 1,
+            "nodes": list(ids),
+            "tags": {"highway": "residential", **tags},
+        }
         for at, (ids, tags) in enumerate(ways)
     ]
 
@@ -45,7 +52,9 @@ def grid_town(side=6, block=150):
     ids = [[1 + row * side + column for column in range(side)] for row in range(side)]
     nodes = {ids[r][c]: (c * block, r * block) for r in range(side) for c in range(side)}
     streets = [(row, {"name": f"Street {at + 1}"}) for at, row in enumerate(ids)]
-    avenues = [(line, {"name": f"Avenue {at + 1}"}) for at, line in enumerate(zip(*ids, strict=True))]
+    avenues = [
+        (line, {"name": f"Avenue {at + 1}"}) for at, line in enumerate(zip(*ids, strict=True))
+    ]
     return nodes, streets + avenues
 
 
@@ -55,5 +64,15 @@ def town_file(folder, side=6):
 
 def seconds(source, start, end, **keywords):
     """The free-flow time from one node to another; 3600 if there is no way."""
-    problem = graphfl.from_osm(source, states=FREE_FLOW, demand={end: 1}, existing=[start], **keywords)
+    problem = graphfl.from_osm(
+        source, states=FREE_FLOW, demand={end: 1}, existing=[start], **keywords
+    )
     return graphfl.evaluate(problem).objective
+
+
+def awkward_plan(town):
+    """Keeps three stations with awkward names, closes the one in the corner, and opens two."""
+    spots = [(150, 150), (600, 150), (150, 600), (0, 0)]
+    rows = [(name, *lonlat(*xy)) for name, xy in zip(AWKWARD, spots, strict=True)]
+    problem = graphfl.from_osm(town, existing=pd.DataFrame(rows, columns=["name", "lon", "lat"]))
+    return graphfl.solve(problem, n_facilities=5, max_moves=1)

@@ -8,12 +8,12 @@ With similarity s = -cost, and each update damped::
 
 In the general form base(k) is minus the opening cost. Under the paper's self rule, the rows that
 stand at a site have a self link that carries their state's share of that cost instead; its r enters
-T(k) whatever its sign, and its a is T(k) - r. A site is open when T(k) > 0.
+T(k) whatever its sign, and its a is T(k) - r. A site is open when T(k) > 0 or, under the self
+rule, when a + r > 0 on its self links, which is the same once the messages are still.
 
-A link that has never been its row's best has never had a positive r. Its a is then one damped
+While a link has never been its row's best and its r has never been positive, its a is one damped
 number for the site, and its r is ``s * (1 - damping**t)`` less one damped number for the row. So
-only a prefix of each sorted row holds messages, and it is extended from those two forms when
-needed.
+only a prefix of each sorted row holds messages, and it is extended from those two forms as needed.
 """
 
 from typing import NamedTuple
@@ -54,6 +54,7 @@ class Messages(NamedTuple):
     site_level: Floats  # by site: the damped min(0, T)
     base: Floats  # by site; inf holds it open
     evidence: Floats  # by site: T
+    belief: Floats  # by site: positive while it is open
     own: SelfLinks
     choices: Choices
 
@@ -69,6 +70,7 @@ def new_messages(links: Links, base: Floats, own_site: Ints, own_cost: Floats) -
         site_level=np.zeros(len(base)),
         base=base,
         evidence=np.zeros(len(base)),
+        belief=np.zeros(len(base)),
         own=SelfLinks(own_site, own_cost, np.zeros(n_rows), np.zeros(n_rows)),
         choices=Choices(np.zeros(n_rows, np.int64), np.zeros(n_rows), np.zeros(n_rows)),
     )
@@ -120,16 +122,22 @@ def send_responsibilities(links: Links, messages: Messages, damping: float, iter
     """Update every r from the rows' choices, and sum them into T. `iteration` counts from 0."""
     own, evidence, fresh = messages.own, messages.evidence, 1.0 - damping
     built_up = 1.0 - damping**iteration
+    next_built_up = damping * built_up + fresh
     for k in range(len(evidence)):
         evidence[k] = messages.base[k]
     for row in range(len(links.horizon)):
         begin, place, own_site = links.start[row], messages.choices.place[row], own.site[row]
         best, second = messages.choices.best[row], messages.choices.second[row]
-        for e in range(begin + messages.prefix[row], begin + place + 1):
-            messages.responsibility[e] = -links.cost[e] * built_up - messages.row_level[row]
-            messages.availability[e] = messages.site_level[links.site[e]]
-        messages.prefix[row] = max(messages.prefix[row], place + 1)
+        level = damping * messages.row_level[row] + fresh * best
+        positive_below = -level / next_built_up
         end = begin + messages.prefix[row]
+        while end < links.start[row + 1] and (
+            end <= begin + place or links.cost[end] < positive_below
+        ):
+            messages.responsibility[end] = -links.cost[end] * built_up - messages.row_level[row]
+            messages.availability[end] = messages.site_level[links.site[end]]
+            end += 1
+        messages.prefix[row] = end - begin
         cost, site = links.cost[begin:end], links.site[begin:end]
         responsibility = messages.responsibility[begin:end]
         for at in range(len(cost)):
@@ -145,7 +153,7 @@ def send_responsibilities(links: Links, messages: Messages, damping: float, iter
                 own.cost[row] + rival
             )
             evidence[own_site] += own.responsibility[row]
-        messages.row_level[row] = damping * messages.row_level[row] + fresh * best
+        messages.row_level[row] = level
 
 
 @kernel
@@ -162,9 +170,17 @@ def send_availabilities(links: Links, messages: Messages, damping: float, is_ope
         if own.site[row] >= 0:
             support = evidence[own.site[row]] - own.responsibility[row]
             own.availability[row] = damping * own.availability[row] + fresh * support
+    for k in range(len(evidence)):
+        messages.belief[k] = evidence[k]
+    for k in own.site:
+        if k >= 0:
+            messages.belief[k] = 0.0
+    for row in range(len(own.site)):
+        if own.site[row] >= 0:
+            messages.belief[own.site[row]] += own.availability[row] + own.responsibility[row]
     changed = False
     for k in range(len(evidence)):
         messages.site_level[k] = damping * messages.site_level[k] + fresh * min(0.0, evidence[k])
-        changed |= is_open[k] != (evidence[k] > 0)
-        is_open[k] = evidence[k] > 0
+        changed |= is_open[k] != (messages.belief[k] > 0)
+        is_open[k] = messages.belief[k] > 0
     return changed

@@ -13,6 +13,7 @@ from graphfl.solvers.terms import FREE
 
 _NOISE = 1e-7  # relative; breaks ties between sites, on which the messages would oscillate
 _SEARCH_STEPS = 8
+_FEW_LINKS = 30  # times `Settings.small`
 _ROWS_HEARD = 150  # for each expected station, in a brief run
 
 
@@ -67,11 +68,13 @@ class Propagation:
         """Let every row choose, first lengthening any row that runs into its horizon."""
         run = self._run
         while affinity.choose(self.links, messages, run.cap, 0, len(run.cap)) and self._grow:
-            # Rows that are half-way to their horizon grow too, so that this happens seldom.
+            # So that this happens seldom, rows that are half-way to their horizon grow too, and
+            # all rows do while links are few.
             old = self.links
             half_way = np.append(old.cost, 0.0)[(old.start[:-1] + old.start[1:]) // 2]
             near = -messages.choices.second >= np.minimum(half_way, old.horizon)
-            self._rough = self._rough[::2] if len(self._rough) > 1 else self._rough[:0]
+            near |= len(old.cost) < _FEW_LINKS * run.settings.small
+            self._rough = self._rough[::4] if len(self._rough) > 1 else self._rough[:0]
             farther = np.maximum(old.horizon, run.horizon(self._rough, run.settings.depth))
             self._relink(np.where(near, farther, old.horizon))
             messages = affinity.carry_over(messages, old, self.links)

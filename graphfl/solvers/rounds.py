@@ -80,7 +80,7 @@ class Rounds:
     def polish(self, *, thorough: bool) -> None:
         """Spend a last effort on the plan alone. A thorough one also looks at more sites."""
         self.breadth *= 3 if thorough else 1
-        work = min((60 if thorough else 8) * self._work, max(_MOST_POLISH, self._work // 4))
+        work = min(60 * self._work, max(_MOST_POLISH, self._work // 4)) // (1 if thorough else 7)
         self._consider(*self._search(self._working_set(), work)())
 
     def _working_set(self) -> Ints:

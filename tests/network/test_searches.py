@@ -8,7 +8,9 @@ import graphfl
 from tests.reference import open_run, random_case
 
 
-@pytest.fixture(params=[(seed, form) for seed in range(12) for form in ("graph", "dense", "sparse")])
+@pytest.fixture(
+    params=[(seed, form) for seed in range(12) for form in ("graph", "dense", "sparse")]
+)
 def searched(request):
     """A run, with its times and costs as [row, site] in the service's numbering."""
     seed, form = request.param
@@ -18,8 +20,14 @@ def searched(request):
     shared = {key: case.build[key] for key in ("probabilities", "demand", "max_time")}
     if form == "sparse":
         allowed = [np.nonzero(np.isfinite(state)) for state in times]
-        layers = [sparse.coo_array((t[at], at), t.shape) for t, at in zip(times, allowed, strict=True)]
-    problem = case.problem() if form == "graph" else graphfl.from_matrix(layers if form == "sparse" else times, **shared)
+        layers = [
+            sparse.coo_array((t[at], at), t.shape) for t, at in zip(times, allowed, strict=True)
+        ]
+    problem = (
+        case.problem()
+        if form == "graph"
+        else graphfl.from_matrix(layers if form == "sparse" else times, **shared)
+    )
     within = 4.5 if seed % 3 == 0 else None
     run = open_run(problem, n_facilities=1, cover_within=within)
     time = times.reshape(-1, times.shape[2])[run.service.cell][:, run.service.site_order]

@@ -1,5 +1,7 @@
 """Affinity propagation, against the paper's Algorithm 1 written out on dense arrays."""
 
+from itertools import groupby, islice
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -14,7 +16,8 @@ from tests.reference import all_times, grid, open_run, solve_with
 def instance(n, n_states, seed):
     rng = np.random.default_rng(seed)
     points = rng.random((n, 10))
-    first = cdist(points, points)
+    # Unequal ways there and back, or either member of a cluster of two would do as its site.
+    first = cdist(points, points) * rng.uniform(0.95, 1.05, (n, n))
     times = [first * np.abs(rng.normal(1, 0.3, first.shape)) for _ in range(n_states - 1)]
     return np.stack([first, *times]), float(np.median(first))
 
@@ -53,7 +56,9 @@ def general_form(times, cost, damping=0.9):
 
 
 def settled(steps):
-    return next(sites for at, (_, _, sites) in enumerate(steps) if at == 500)
+    """The paper's stopping rule: the same sites 100 times."""
+    runs = groupby(sites for _, _, sites in islice(steps, 1000))
+    return next(sites for sites, run in runs if sites and len(list(islice(run, 100))) == 100)
 
 
 @pytest.mark.parametrize("n_states", [1, 3, 5])
@@ -105,12 +110,19 @@ def test_sites_of_the_general_form(n_states):
 def test_one_state_agrees_with_scikit_learn(seed):
     (times,), cost = instance(120, 1, seed)
     peer = AffinityPropagation(
-        damping=0.9, max_iter=1000, convergence_iter=100, preference=-cost, affinity="precomputed", random_state=0
+        damping=0.9,
+        max_iter=1000,
+        convergence_iter=100,
+        preference=-cost,
+        affinity="precomputed",
+        random_state=0,
     ).fit(-times)
     ours = np.array(graphfl.solve(graphfl.from_matrix(times), opening_cost=cost, method="ap").sites)
     # scikit-learn ends by moving each exemplar to the middle of its cluster.
     clusters = [np.flatnonzero(times[:, ours].argmin(axis=1) == at) for at in range(len(ours))]
-    middles = [members[times[np.ix_(members, members)].sum(axis=0).argmin()] for members in clusters]
+    middles = [
+        members[times[np.ix_(members, members)].sum(axis=0).argmin()] for members in clusters
+    ]
     assert sorted(middles) == peer.cluster_centers_indices_.tolist()
 
 
@@ -121,6 +133,7 @@ def test_short_horizons_grow_to_give_the_plan_of_the_full_matrix():
     assert cut.sites == settled(algorithm_1(all_times(graph, states), 150))
 
 
+@pytest.mark.filterwarnings("ignore:Affinity propagation had")  # two-way streets tie
 @pytest.mark.parametrize("count", [1, 2, 7, 30, 64])
 def test_a_fixed_count_is_met(count):
     problem = graphfl.from_networkx(grid(8))
@@ -131,7 +144,9 @@ def test_a_fixed_count_is_met(count):
 
 def test_one_iteration_gives_a_plan_a_status_and_one_warning():
     with pytest.warns(graphfl.GraphFLWarning, match="max_iter=1") as caught:
-        solution = graphfl.solve(graphfl.from_networkx(grid(5)), opening_cost=50, method="ap", max_iter=1)
+        solution = graphfl.solve(
+            graphfl.from_networkx(grid(5)), opening_cost=50, method="ap", max_iter=1
+        )
     assert len(caught) == 1
     assert solution.status == "iteration limit"
     assert solution.assignments["site"].notna().all()

@@ -117,8 +117,10 @@ def test_the_relaxation_reaches_the_value_of_the_linear_programme(seed, count):
     )
     run = open_run(graphfl.from_matrix(times), n_facilities=count, opening_cost=cost)
     links = run.service.by_row(run.columns(np.arange(m), run.cap))
-    start = relaxation.Point(np.zeros(n), np.zeros(m))
-    prices = relaxation.relax(links, run.terms, start, np.full(n, 0.3), 4000, Clock()).prices
+    point = relaxation.Point(np.zeros(n), np.zeros(m))
+    for _ in range(30):  # in rounds, as `auto` does: each one sizes its steps from where it starts
+        point = relaxation.relax(links, run.terms, point, np.full(n, 0.3), 100, Clock())
+    prices = point.prices
     found = bound.lagrangian(run.terms, prices, run.service.gains(run.rule, prices))
     assert programme.fun * 0.999 <= found <= programme.fun * (1 + 1e-9)
 
@@ -128,7 +130,10 @@ def scaled(case, time=1, weight=1):
     for *_, attributes in graph.edges(data=True):
         attributes.update({state: value * time for state, value in attributes.items()})
     limit = case.build["max_time"]
-    build = case.build | {"demand": case.build["demand"] * weight, "max_time": limit and limit * time}
+    build = case.build | {
+        "demand": case.build["demand"] * weight,
+        "max_time": limit and limit * time,
+    }
     costs = {site: cost * time * weight for site, cost in case.ask["opening_cost"].items()}
     return Case(graph, build, case.ask | {"opening_cost": costs})
 
@@ -146,7 +151,9 @@ class TestTheOptimumStaysTheSame:
     @pytest.mark.parametrize("what", ["time", "weight"])
     def test_at_any_scale(self, case, method, factor, what):
         other = scaled(case, **{what: factor})
-        solution, _ = checked(other, lambda: graphfl.solve(other.problem(), method=method, **other.ask))
+        solution, _ = checked(
+            other, lambda: graphfl.solve(other.problem(), method=method, **other.ask)
+        )
         assert solution.objective / factor == pytest.approx(case.optimum())
 
     def test_under_other_labels(self, case):
@@ -156,7 +163,9 @@ class TestTheOptimumStaysTheSame:
         graph = nx.MultiDiGraph()
         graph.add_nodes_from(label(node) for node in reversed(range(len(case.graph))))
         graph.add_edges_from((label(u), label(v), d) for u, v, d in case.graph.edges(data=True))
-        build = case.build | {key: list(map(label, case.build[key])) for key in ("candidates", "existing")}
+        build = case.build | {
+            key: list(map(label, case.build[key])) for key in ("candidates", "existing")
+        }
         problem = graphfl.from_networkx(graph, **build | {"demand": case.build["demand"][:, ::-1]})
         costs = {label(site): cost for site, cost in case.ask["opening_cost"].items()}
         solution = graphfl.solve(problem, **case.ask | {"opening_cost": costs})
@@ -179,7 +188,9 @@ class TestTheOptimumStaysTheSame:
     def test_with_weights_over_nine_orders_of_magnitude(self, case, method):
         spread = np.random.default_rng(0).permutation(np.logspace(0, 9, len(case.graph)))
         other = replace(case, build=case.build | {"demand": case.build["demand"] * spread})
-        solution, optimum = checked(other, lambda: graphfl.solve(other.problem(), method=method, **other.ask))
+        solution, optimum = checked(
+            other, lambda: graphfl.solve(other.problem(), method=method, **other.ask)
+        )
         assert solution.objective == pytest.approx(optimum)
 
 
@@ -198,8 +209,13 @@ def test_graphs_full_of_ties(graph, method, time):
         "max_time": None,
     }
     case = Case(timed(graph, time), build, {"n_facilities": 3})
-    solution, optimum = checked(case, lambda: graphfl.solve(case.problem(), method=method, **case.ask))
-    assert method in ("ap", "hybrid") or (solution.objective, solution.status) == (optimum, "optimal")
+    solution, optimum = checked(
+        case, lambda: graphfl.solve(case.problem(), method=method, **case.ask)
+    )
+    assert method in ("ap", "hybrid") or (solution.objective, solution.status) == (
+        optimum,
+        "optimal",
+    )
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -32,7 +32,9 @@ def outcome(solution):
 
 def at_stage(monkeypatch, stage, action):
     waiting = [action]
-    monkeypatch.setattr(Progress, "step", lambda _, s: s.stage == stage and waiting and waiting.pop()())
+    monkeypatch.setattr(
+        Progress, "step", lambda _, s: s.stage == stage and waiting and waiting.pop()()
+    )
     return waiting
 
 
@@ -78,7 +80,9 @@ def test_several_threads_at_once(problem, alone):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-@pytest.mark.parametrize("start", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()}))
+@pytest.mark.parametrize(
+    "start", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})
+)
 def test_other_processes(problem, alone, start):
     with ProcessPoolExecutor(1, multiprocessing.get_context(start)) as pool:
         assert outcome(pool.submit(graphfl.solve, problem, n_facilities=12).result(200)) == alone
@@ -146,7 +150,11 @@ def test_auto_narrows_its_working_set_when_memory_is_short(problem, monkeypatch)
     ("line", "folder", "names"),
     [
         ("0::/box", "box", ("memory.max", "memory.current", "inactive_file")),
-        ("4:memory:/box", "memory/box", ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file")),
+        (
+            "4:memory:/box",
+            "memory/box",
+            ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+        ),
     ],
 )
 def test_a_containers_limit_is_seen(tmp_path, line, folder, names):

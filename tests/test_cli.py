@@ -1,0 +1,145 @@
+import json
+import signal
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from graphfl import InputError
+from graphfl.cli import main, parsing
+from graphfl.progress import Progress
+from tests.towns import AWKWARD, lonlat, town_file
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    town_file(tmp_path)
+    rows = [
+        f"{name},{','.join(map(str, lonlat(150 * at, 0)))},{at + 1}"
+        for at, name in enumerate([*AWKWARD[:3], "\x1b[2J[red]x"])
+    ]
+    (tmp_path / "stations.csv").write_text("\n".join(["name,lon,lat,calls", *rows]))
+    (tmp_path / "edges.csv").write_text("a,b,day,night\n1,2,60,30\n2,3,60,30\n")
+
+    def command(line):
+        with pytest.raises(SystemExit) as stop:
+            main(line.split())
+        return stop.value.code, *capsys.readouterr()
+
+    return command
+
+
+def test_solve_prints_one_object_and_writes_files(run, tmp_path):
+    code, out, err = run(
+        "solve town.osm --existing stations.csv --add 2 --max-moves 1 --cover-within 1min --delay 10s "
+        "--state jam:1:0.5 --json -o plan.html -o plan.csv --name Testville"
+    )
+    record = json.loads(out)
+    assert (code, len(record["sites"]), len(record["closed"]), record["status"]) == (
+        0,
+        6,
+        1,
+        "optimal",
+    )
+    assert (record["within"], record["delay"], list(record["states"])) == (60, 10, ["jam"])
+    assert "gap" in err
+    assert "Stations for Testville" in (tmp_path / "plan.html").read_text("utf-8")
+    again = run(
+        "evaluate town.osm --existing plan.csv --cover-within 60 --delay 10 --state jam:1:0.5 --json"
+    )
+    assert json.loads(again[1])["objective"] == record["objective"]
+
+
+def test_names_stay_text_in_the_terminal(run):
+    code, out, err = run("evaluate town.osm --existing stations.csv --demand stations.csv")
+    assert code == 0
+    assert all(name in out for name in [*AWKWARD[:3], r"\x1b[2J[red]x"])
+    assert "Warning: " in err  # the column of calls was not used
+    assert "\x1b" not in out + err
+
+
+def test_an_edge_table(run):
+    flags = "edges.csv --source-column a --target-column b --weight day --weight night --undirected"
+    _, out, _ = run(
+        f"solve {flags} --probability 0.25 --probability 0.75 --opening-cost 100 --json"
+    )
+    assert (json.loads(out)["sites"], json.loads(out)["objective"]) == ([2], 175)
+    _, out, _ = run(f"solve {flags} --cover-within 30 --cover-share 100% --json")
+    assert json.loads(out)["objective"] == 3
+
+
+def test_sweep(run, tmp_path):
+    code, out, err = run("sweep town.osm --facilities 1-3,5 -o curve.csv --no-progress")
+    assert (code, err) == (0, "")
+    assert [line.split()[0] for line in out.splitlines()] == ["n_facilities", "1", "2", "3", "5"]
+    assert len((tmp_path / "curve.csv").read_text().splitlines()) == 5
+
+
+def test_directions_for_a_table(run, tmp_path):
+    (tmp_path / "odd.csv").write_text(
+        (tmp_path / "stations.csv").read_text().replace("lon,lat", "p,q")
+    )
+    assert run("evaluate town.osm --existing odd.csv")[0] == 1
+    assert (
+        run("evaluate town.osm --existing odd.csv --read existing.x=p --read existing.y=q")[0] == 0
+    )
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("solve town.osm", "--facilities 8"),
+        ("solve twn.osm --facilities 2", "twn.osm"),
+        ("solve town.osm --facilities 2 --cover-within soon", "8min"),
+        ("solve town.osm --facilities 2 --undirected", "--undirected does not apply"),
+        ("solve twn.osm --facilities 2 -o absent/plan.html", "no folder"),
+        (
+            "solve town.osm --facilities 5 --existing stations.csv -o ./stations.csv",
+            "overwrite the existing",
+        ),
+        ("solve town.osm --facilities 2 --existing stations.csv", "max_moves"),
+        ("solve Testville --facilities 2", "could not be reached"),
+        ("evaluate town.osm", "--existing"),
+        ("sweep town.osm --facilities 9-3", "4-15"),
+    ],
+)
+def test_bad_input_is_a_short_message(run, line, words):
+    code, out, err = run(line + " --no-progress")
+    assert (code, out, err.count("\n")) == (1, "", 1)
+    assert err.startswith("Error: ")
+    assert words in err
+
+
+def test_ctrl_c_still_writes_the_plan_and_says_so(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        Progress, "step", lambda _, s: s.stage == "swaps" and signal.raise_signal(signal.SIGINT)
+    )
+    code, out, _ = run("solve town.osm --facilities 3 --json -o plan.html")
+    assert (code, json.loads(out)["status"]) == (130, "interrupted")
+    assert "The search was interrupted" in (tmp_path / "plan.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("command", ["demo", "solve", "evaluate", "sweep"])
+def test_help_has_an_example(run, command):
+    code, out, _ = run(f"{command} --help")
+    assert code == 0
+    assert out.count(f"graphfl {command}") >= 2
+
+
+@pytest.mark.parametrize("text", ["480", "480s", "8min", "8 Minutes", "4.8e2", "480 secs"])
+def test_durations(text):
+    assert parsing.duration(text, "--delay") == 480
+
+
+@pytest.mark.parametrize(
+    "parser", [parsing.duration, parsing.share, parsing.counts, parsing.moves, parsing.state]
+)
+@given(text=st.text() | st.text("0123456789.-,:e% smin"))
+def test_any_text_gives_a_value_or_an_input_error(parser, text):
+    try:
+        value = parser(text, "--flag")
+    except InputError as error:
+        value = str(error)
+        assert value.startswith("--flag ")
+    assert isinstance(value, float | int | list | tuple | str | None)

@@ -13,6 +13,7 @@ from graphfl.arrays import Floats, Ints
 from graphfl.errors import InputError, listed, warn
 from graphfl.inputs.placing import Placed, Placer, id_column, matching_column
 from graphfl.inputs.tables.coordinates import coordinates
+from graphfl.inputs.tables.numbers import parse
 from graphfl.inputs.tables.read import read_table
 from graphfl.inputs.tables.sheet import Sheet, Table, key
 from graphfl.problem import Attributes, Demand, Network
@@ -121,8 +122,11 @@ def _weight_columns(placer: Placer, sheet: Sheet, names: Any) -> list[int]:
     if placer.network.geography is None or coordinates(sheet) is None:
         ids = matching_column(sheet, placer.network.demand_places)[0]
         others = [column for column in range(len(sheet.names)) if column != ids]
-        if len(others) == 1 and not isinstance(
-            sheet.attributes()[str(sheet.names[others[0]])], str
+        # An id beside one column of numbers can only be an id and its weight.
+        if len(others) == 1 and any(
+            parse(str(cell), mark) is not None
+            for cell in sheet.cells[others[0]][:1]
+            for mark in ".,"
         ):
             return others
     likely = [

@@ -104,8 +104,9 @@ def _layer(given: Any, state: str) -> _Layer:
         corner = given.iloc[0, 0] if given.size else None
         if isinstance(corner, str) and parse(corner, ".") is None:  # labels that are still a column
             given = given.set_index(given.columns[0])
-        axes = (label_array(axis.tolist()) for axis in given.axes)
-        layer = _Layer(_numbers(given.to_numpy()), *axes)
+        rows, columns = (axis.tolist() for axis in given.axes)
+        times = _numbers(given.to_numpy(), (rows, columns))
+        layer = _Layer(times, label_array(rows), label_array(columns))
     else:
         layer = _Layer(given if sparse.issparse(given) else _numbers(given))
     if len(layer.times.shape) != 2 or 0 in layer.times.shape:
@@ -120,7 +121,7 @@ def _layer(given: Any, state: str) -> _Layer:
     return layer
 
 
-def _numbers(given: Any) -> Floats:
+def _numbers(given: Any, labels: tuple[Sequence[Any], ...] = ()) -> Floats:
     try:
         return np.asarray(
             np.ma.filled(given.astype(float), np.inf) if np.ma.isMA(given) else given, float
@@ -129,9 +130,11 @@ def _numbers(given: Any) -> Floats:
         cells = np.array(given, object)
     if cells.ndim != 2:
         raise InputError(f"times={given!r:.60} is not a matrix. Give rows of equal length.")
+    rows, columns = labels or map(range, cells.shape)
     width = cells.shape[1]
     found = checks.floats(
-        cells.flat, lambda at: f"The time in row {at // width}, column {at % width}"
+        cells.flat,
+        lambda at: f"The time in row {rows[at // width]!r}, column {columns[at % width]!r}",
     )
     return found.reshape(cells.shape)
 

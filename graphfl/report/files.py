@@ -142,9 +142,10 @@ def _geopackage(result: Result, path: Path, _: float) -> None:
 
 def _geojson(result: Result, path: Path, _: float) -> None:
     features = []
+    is_whole = all(isinstance(label, int) for label in result.sites.label.tolist())
     for row in _flat(tables.facilities(result)).to_dict("records"):
         point = [row.pop(name) for name in ("lon", "lat", "x", "y") if name in row]
-        row["id"] = row["id"] if isinstance(row["id"], int) else str(row["id"])
+        row["id"] = row["id"] if is_whole else str(row["id"])  # a GIS wants one type
         geometry = {"type": "Point", "coordinates": point} if point else None
         features.append({"type": "Feature", "properties": row, "geometry": geometry})
     credit = result.instance.about.credit

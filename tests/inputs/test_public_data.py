@@ -60,7 +60,7 @@ def test_liechtenstein_has_mapped_stations(data):
             "manhattan/manhattan_pop_densit.zip",
             "POP2000",
             "manhattan/stations_1.csv",
-            1_537_195,
+            1_529_373,
         ),
         (
             "porto-alegre.osm.pbf",

@@ -75,7 +75,9 @@ def server(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path / "work")
 
     def traces():
-        settings = {k: v for k, v in vars(osmnx.settings).items() if k.islower() and k[0] != "_"}
+        settings = {
+            k: v for k, v in vars(osmnx.settings).items() if k in osmnx.settings.__annotations__
+        }
         return copy.deepcopy(settings), socket.getaddrinfo, list((tmp_path / "work").iterdir())
 
     before = traces()

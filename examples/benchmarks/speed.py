@@ -1,0 +1,125 @@
+"""The speed of affinity propagation, of the readers and of the demo."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import osmium
+import pandas as pd
+import psutil
+from harness import header, row, run, timed
+from instances import paper_times
+from scipy import sparse
+from sklearn.cluster import AffinityPropagation
+
+import graphfl
+from graphfl.network.links import Links
+from graphfl.solvers import affinity
+
+
+def scikit_learn(_: Path) -> None:
+    """`from_matrix` plus `ap` on the paper's instance: N = 2000, one state, cost = the median."""
+    header("Seed", "graphfl", "scikit-learn", "Times faster", "Objective against scikit-learn's")
+    for seed in range(3):
+        (times,), cost = paper_times(2000, 1, seed)
+        rule = {"damping": 0.9, "max_iter": 1000, "convergence_iter": 100}
+        peer = AffinityPropagation(preference=-cost, affinity="precomputed", random_state=0, **rule)
+        theirs = timed(peer.fit, -times)[1]
+        problem, reading = timed(graphfl.from_matrix, times)
+        plan, solving = timed(graphfl.solve, problem, opening_cost=cost, method="ap", **rule)
+        other = graphfl.evaluate(problem, peer.cluster_centers_indices_, opening_cost=cost)
+        ours, excess = reading + solving, plan.objective / other.objective - 1
+        row([seed, f"{ours:.2f} s", f"{theirs:.1f} s", f"{theirs / ours:.0f}", f"{excess:+.3%}"])
+
+
+def iterations(_: Path) -> None:
+    """The time of an iteration, over the first 100, on rows of 100 links to nearby sites."""
+    header("Links", "An iteration", "A link", "A link, in SciPy's product of the same matrix")
+    for n_links in (100_000, 1_000_000, 10_000_000):
+        n, rng = n_links // 100, np.random.default_rng(0)
+        offsets = np.arange(-50, 50)
+        cost = np.abs(offsets) + 5 * rng.random((n, 100))
+        site = (np.arange(n)[:, None] + offsets[cost.argsort()]) % n
+        horizon, start = np.full(n, 56.0), 100 * np.arange(n + 1)
+        links = Links(start, site.ravel().astype(np.uint32), np.sort(cost).ravel(), horizon)
+        messages = affinity.new_messages(links, np.full(n, -200.0), np.full(n, -1), np.zeros(n))
+        each = timed(_iterate, links, messages)[1] / 100
+        matrix = sparse.csr_array((links.cost, links.site, start))
+        product = np.median([timed(matrix.dot, horizon)[1] for _ in range(20)])
+        row(
+            [
+                f"{n_links:,}",
+                f"{1e3 * each:.2f} ms",
+                *(f"{1e9 * t / n_links:.1f} ns" for t in (each, product)),
+            ]
+        )
+
+
+def _iterate(links: Links, messages: affinity.Messages) -> None:
+    is_open = np.zeros(len(messages.base), bool)
+    for iteration in range(100):
+        affinity.choose(links, messages, links.horizon, 0, len(links.horizon))
+        affinity.send_responsibilities(links, messages, 0.9, iteration)
+        affinity.send_availabilities(links, messages, 0.9, is_open)
+
+
+def _bare_pass(path: Path) -> int:
+    ways = osmium.FileProcessor(path, osmium.osm.NODE | osmium.osm.WAY).with_locations()
+    roads = ways.with_filter(osmium.filter.EntityFilter(osmium.osm.WAY)).with_filter(
+        osmium.filter.KeyFilter("highway")
+    )
+    return len([(n.lon, n.lat) for way in roads for n in way.nodes if n.location.valid()])
+
+
+def reading(data: Path) -> None:
+    """Porto's roads, against an osmium pass that reads their locations; then a million calls."""
+    path = data / "osm" / "porto-portugal.osm.pbf"
+    bare = min(timed(_bare_pass, path)[1] for _ in range(3))
+    ours = min(timed(graphfl.from_osm, path)[1] for _ in range(3))
+    header("Task", "graphfl", "Peer", "Ratio")
+    row(["`from_osm` on Porto", f"{ours:.1f} s", f"osmium {bare:.1f} s", f"{ours / bare:.1f}"])
+    problem, rng = graphfl.from_osm(path), np.random.default_rng(0)
+    nodes = graphfl.evaluate(problem, problem.candidates[:1]).assignments.get_coordinates()
+    xy = nodes.to_numpy()[rng.integers(len(nodes), size=1_000_000)] + rng.normal(
+        0, 3e-4, (1_000_000, 2)
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        calls = Path(folder) / "calls.csv"
+        pd.DataFrame(xy.round(6), columns=["lon", "lat"]).to_csv(calls, index_label="id")
+        more = timed(graphfl.from_osm, path, demand=calls)[1] - ours
+        peer = timed(pd.read_csv, calls)[1]
+    row(
+        [
+            "Reading and snapping a million calls",
+            f"{more:.1f} s",
+            f"`read_csv` alone {peer:.1f} s",
+            f"{more / peer:.0f}",
+        ]
+    )
+
+
+def _command(*words: str) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        process, peak = psutil.Popen([sys.executable, *words], cwd=folder, **quiet), 0
+        while True:
+            try:
+                if process.wait(0.02):
+                    raise RuntimeError(f"{words} failed")
+                return peak / 1e9
+            except psutil.TimeoutExpired:
+                peak = max(peak, process.memory_info().rss)
+
+
+def commands(_: Path) -> None:
+    """Whole commands, from start to exit, with the kernels already compiled."""
+    header("Command", "Time", "Peak memory")
+    for words in (["-c", "import graphfl"], ["-m", "graphfl", "--help"], ["-m", "graphfl", "demo"]):
+        peak, seconds = timed(_command, *words)
+        row([f"`python {' '.join(words)}`", f"{seconds:.2f} s", f"{peak:.2f} GB"])
+
+
+if __name__ == "__main__":
+    run(__doc__, [scikit_learn, iterations, reading, commands])

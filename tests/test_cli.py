@@ -32,8 +32,8 @@ def run(tmp_path, monkeypatch, capsys):
 
 def test_solve_prints_one_object_and_writes_files(run, tmp_path):
     code, out, err = run(
-        "solve town.osm --existing stations.csv --add 2 --max-moves 1 --cover-within 1min --delay 10s "
-        "--state jam:1:0.5 --json -o plan.html -o plan.csv --name Testville"
+        "solve town.osm --existing stations.csv --add 2 --max-moves 1 --cover-within 1min "
+        "--delay 10s --state jam:1:0.5 --json -o plan.html -o plan.csv --name Testville"
     )
     record = json.loads(out)
     assert (code, len(record["sites"]), len(record["closed"]), record["status"]) == (
@@ -46,7 +46,8 @@ def test_solve_prints_one_object_and_writes_files(run, tmp_path):
     assert "gap" in err
     assert "Stations for Testville" in (tmp_path / "plan.html").read_text("utf-8")
     again = run(
-        "evaluate town.osm --existing plan.csv --cover-within 60 --delay 10 --state jam:1:0.5 --json"
+        "evaluate town.osm --existing plan.csv --cover-within 60 --delay 10 "
+        "--state jam:1:0.5 --json"
     )
     assert json.loads(again[1])["objective"] == record["objective"]
 

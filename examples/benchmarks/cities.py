@@ -96,7 +96,7 @@ def _plot(histories: dict[str, pd.DataFrame]) -> None:
 
 
 def fasterpam(data: Path) -> None:
-    """Chicago at its peak, 50 sites. FasterPAM has three seeds, and is charged for one and its matrix."""
+    """Chicago, 50 sites. FasterPAM has three seeds, and is charged for one and for its matrix."""
     edges = road_edges(data, "chicago")
     times, matrix = timed(lambda: dijkstra(scipy_graph(edges, "peak").T))
     runs = [timed(kmedoids.fasterpam, times, 50, random_state=seed, n_cpu=2) for seed in range(3)]

@@ -35,26 +35,34 @@ def scikit_learn(_: Path) -> None:
 
 
 def iterations(_: Path) -> None:
-    """The time of an iteration, over the first 100, on rows of 100 links to nearby sites."""
-    header("Links", "An iteration", "A link", "A link, in SciPy's product of the same matrix")
-    for n_links in (100_000, 1_000_000, 10_000_000):
-        n, rng = n_links // 100, np.random.default_rng(0)
-        offsets = np.arange(-50, 50)
-        cost = np.abs(offsets) + 5 * rng.random((n, 100))
-        site = (np.arange(n)[:, None] + offsets[cost.argsort()]) % n
-        horizon, start = np.full(n, 56.0), 100 * np.arange(n + 1)
-        links = Links(start, site.ravel().astype(np.uint32), np.sort(cost).ravel(), horizon)
-        messages = affinity.new_messages(links, np.full(n, -200.0), np.full(n, -1), np.zeros(n))
-        each = timed(_iterate, links, messages)[1] / 100
-        matrix = sparse.csr_array((links.cost, links.site, start))
-        product = np.median([timed(matrix.dot, horizon)[1] for _ in range(20)])
-        row(
-            [
-                f"{n_links:,}",
-                f"{1e3 * each:.2f} ms",
-                *(f"{1e9 * t / n_links:.1f} ns" for t in (each, product)),
-            ]
-        )
+    """The time of an iteration, over the first 100, as rows grow longer or only more numerous."""
+    header("Instance", "Links", "An iteration", "A link", "A link, in SciPy's matrix product")
+    for name, build in (("the paper's, dense", _dense), ("100 links a row", _banded)):
+        for n_links in (100_000, 1_000_000, 10_000_000):
+            cost, site, opening_cost = build(n_links)
+            (n, width), order = cost.shape, cost.argsort()
+            cost, site = (np.take_along_axis(a, order, 1).ravel() for a in (cost, site))
+            horizon, start = np.full(n, cost.max() + 1), width * np.arange(n + 1)
+            links = Links(start, site.astype(np.uint32), cost, horizon)
+            messages = affinity.new_messages(
+                links, np.full(n, -opening_cost), np.full(n, -1), np.zeros(n)
+            )
+            each = timed(_iterate, links, messages)[1] / 100
+            matrix = sparse.csr_array((cost, links.site, start))
+            product = np.median([timed(matrix.dot, horizon)[1] for _ in range(20)])
+            per_link = (f"{1e9 * seconds / len(cost):.1f} ns" for seconds in (each, product))
+            row([name, f"{n_links:,}", f"{1e3 * each:.2f} ms", *per_link])
+
+
+def _dense(n_links: int) -> tuple[np.ndarray, np.ndarray, float]:
+    (times,), median = paper_times(round(n_links**0.5), 1, 0)
+    return times, np.indices(times.shape)[1], median
+
+
+def _banded(n_links: int) -> tuple[np.ndarray, np.ndarray, float]:
+    n, offsets = n_links // 100, np.arange(-50, 50)
+    cost = np.abs(offsets) + 5 * np.random.default_rng(0).random((n, 100))
+    return cost, (np.arange(n)[:, None] + offsets) % n, 200.0
 
 
 def _iterate(links: Links, messages: affinity.Messages) -> None:

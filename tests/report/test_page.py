@@ -97,7 +97,7 @@ def test_hovering_shows_a_name_as_text(opened, plan):
             f"""() => {{
               const view = Object.values(Bokeh.index)[0], data = {MODEL}("existing").data;
               const box = view.canvas_view.el.getBoundingClientRect(), frame = view.frame;
-              return [box.x + frame.x_scale.compute(data.x[{at}]), box.y + frame.y_scale.compute(data.y[{at}])];
+              return ["x", "y"].map((k) => box[k] + frame[k + "_scale"].compute(data[k][{at}]));
             }}"""
         )
         page.mouse.move(x, y, steps=3)

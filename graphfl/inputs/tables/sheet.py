@@ -120,8 +120,10 @@ class Sheet:
         codes, distinct = pd.factorize(cells)
         texts = [self._text(cell) for cell in distinct.tolist()]
         if all(_WHOLE.fullmatch(text) for text in texts if text):
-            return label_array([*(int(text) if text else None for text in texts), None]).take(codes)
-        return label_array([*(text or None for text in texts), None]).take(codes)
+            return np.asarray(
+                label_array([*(int(text) if text else None for text in texts), None])[codes]
+            )
+        return np.asarray(label_array([*(text or None for text in texts), None])[codes])
 
     def _text(self, cell: object) -> str:
         text = str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()

@@ -38,7 +38,7 @@ def exact(run: Run) -> Status:
 def first_plan(run: Run) -> None:
     """Run affinity propagation briefly on a spread-out sample of the sites, then swap."""
     rough, settings = rough_plan(run), run.settings
-    count = settings.sample * max(1, len(rough))
+    count = (settings.sample + 1) // 2 * max(1, len(rough))
     sample = run.in_play(spread(run.n_sites if run.is_small else count, run.n_sites))
     start = Propagation(run, sample, rough, brief=True)
     outcome = start.plan()

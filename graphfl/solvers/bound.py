@@ -25,7 +25,11 @@ def cheapest_set(terms: Terms, reduced: Floats) -> Flags:
 
 def lagrangian(terms: Terms, prices: Floats, gains: Floats) -> float:
     """Return the bound that the prices prove, given the gain of every site at those prices."""
-    chosen = cheapest_set(terms, terms.opening_cost - gains)
+    return value_of(cheapest_set(terms, terms.opening_cost - gains), terms, prices, gains)
+
+
+def value_of(chosen: Flags, terms: Terms, prices: Floats, gains: Floats) -> float:
+    """Return the bound for the plan that opens just the `chosen` sites."""
     credit, debit = prices.sum() + terms.opening_cost[chosen].sum(), gains[chosen].sum()
     # The margin is far above the rounding error of these sums and of the paths behind them.
     return float(credit - debit - 1e-12 * (credit + debit))

@@ -1,6 +1,6 @@
-"""Close the last of the gap with HiGHS, on what the prices cannot rule out.
+"""Close the last of the gap, on what the prices cannot rule out: by branching, then with HiGHS.
 
-Each row has a variable for each distinct cost on it, which is 1 while no open site is that cheap
+In the model a row has a variable for each of its costs, which is 1 while no open site is that cheap
 (Elloumi's formulation). A row may also stop at its horizon, so the model is a relaxation and its
 bound holds for the whole problem. Rows that use that way out are lengthened, and the model is
 rerun.
@@ -13,17 +13,25 @@ from graphfl import memory
 from graphfl.arrays import Flags, Ints
 from graphfl.network.links import Links
 from graphfl.solvers.bound import still_possible
+from graphfl.solvers.branching import Tree
 from graphfl.solvers.run import PROVED, Run
 from graphfl.solvers.terms import FREE, Terms
 
 _SCALED_OBJECTIVE = 1e7  # HiGHS's tolerances are absolute; at this size they are below PROVED
 _BYTES_PER_LINK = 4_000
 _NODES_IN_PASSING = 200
+_WORK_IN_PASSING = 2e8
 
 
 def close_gap(run: Run, gap: float, *, only_if_small: bool) -> None:
     """Search until the run's gap is `gap`. With `only_if_small`, give up on anything laborious."""
     sites, clock = _unruled(run), run.service.workers.clock
+    is_affordable = len(sites) * len(run.cap) <= 1000 * run.settings.small_model
+    if is_affordable and run.prices is not None and not run.is_settled(gap):
+        effort = 30 if not only_if_small else 0.1 if run.is_settled(run.settings.gap) else 1
+        Tree(run, sites, run.prices).search(gap, effort * _WORK_IN_PASSING)
+        run.log("branching")
+        sites = _unruled(run)
     if only_if_small and len(sites) * len(run.cap) > 100 * run.settings.small_model:
         return
     depth = 2 if run.rule.slope else run.n_sites + 1

@@ -40,10 +40,10 @@ class Settings:
     damping: float = 0.9
     max_iter: int = 1000
     convergence_iter: int = 100
-    sample: int = 13  # candidates sampled for each expected station
+    sample: int = 13  # scales the sites in play; the first sample has half as many for each station
     depth: int = 3  # a row's links reach as far as this many stations
     small: int = 100_000  # with no more pairs of row and site than this, every pair is stored
-    small_model: int = 1_200  # `auto` hands HiGHS a model of at most this many links
+    small_model: int = 1_200  # links that `auto` may hand to HiGHS; it also scales branching
 
 
 class Step(NamedTuple):
@@ -155,9 +155,13 @@ class Run:
             np.rint(rule.max_time) == rule.max_time and service.is_whole()
         )
 
+    def rounded_up(self, bound: float) -> float:
+        """Raise a bound to the next value that an objective can take."""
+        return float(np.ceil(bound)) if self._is_whole else bound
+
     def prove(self, bound: float) -> None:
         """Record that no plan costs less than `bound`."""
-        self.bound = max(self.bound or 0.0, float(np.ceil(bound)) if self._is_whole else bound)
+        self.bound = max(self.bound or 0.0, self.rounded_up(bound))
 
     def adopt(self, prices: Floats, gains: Floats) -> None:
         """Take the bound that the prices prove, and keep them if none have proved more."""

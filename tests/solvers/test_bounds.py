@@ -11,6 +11,7 @@ from scipy.optimize import linprog
 import graphfl
 from graphfl.network.clock import Clock
 from graphfl.solvers import bound, relaxation
+from graphfl.solvers.branching import Tree
 from graphfl.solvers.run import Settings
 from tests.reference import TINY, Case, open_run, random_case, solve_with, timed
 
@@ -56,13 +57,38 @@ def test_exact_proves_the_optimum_from_a_poor_start(seed, monkeypatch):
     assert solution is None or solution.status == "optimal"
 
 
+@pytest.mark.parametrize("seed", range(150))
+def test_branching_alone_finds_and_proves_the_optimum(seed):
+    """Times without geometry leave the relaxation a wide gap. The start is poor on purpose."""
+    rng = np.random.default_rng(seed)
+    times, cost = rng.uniform(1, 9, (30, 11)), rng.uniform(5, 15, 11) * (seed % 3 > 0)
+    times, cost = (np.rint(times), np.rint(cost)) if seed % 2 else (times, cost)
+    count, existing = None if seed % 3 == 1 else 4, [0, 1, 2] * (seed % 5 < 2)
+    within, cost[existing] = 2.5 if seed % 7 == 0 else None, 0
+    problem = graphfl.from_matrix(times, existing=existing, max_time=8)
+    run = open_run(problem, n_facilities=count, opening_cost=cost, cover_within=within, max_moves=2)
+    paid = np.minimum(times, 8) if within is None else (times > within) * 1.0
+    optimum = min(
+        paid[:, plan].min(axis=1, initial=8 if within is None else 1).sum() + cost[list(plan)].sum()
+        for size in ([count] if count else range(12))
+        for plan in itertools.combinations(range(11), size)
+        if len(set(existing) & set(plan)) >= run.terms.keep
+    )
+    tree = Tree(run, np.arange(11), run.paid(run.best.sites))
+    for work in (1e6, 3e6, np.inf):
+        tree.search(0, work)
+        assert run.bound <= optimum * (1 + 1e-12)
+    assert (run.best.objective, run.bound) == pytest.approx((optimum, optimum))
+
+
 @pytest.mark.parametrize("seed", range(450, 600))
 def test_time_running_out_at_any_moment(seed, monkeypatch):
     looks, allowed = itertools.count(), int(1.04 ** (seed - 450)) - 1
     monkeypatch.setattr(Clock, "remaining", property(lambda _: 9.0 * (next(looks) < allowed)))
     case = random_case(seed, nodes=20, sites=9)
     method = "exact" if seed % 3 == 0 else "auto"
-    checked(case, lambda: solve_with(case.problem(), TINY, method, **case.ask))
+    settings = TINY if seed % 2 else replace(TINY, small_model=1)
+    checked(case, lambda: solve_with(case.problem(), settings, method, **case.ask))
 
 
 @pytest.mark.parametrize("method", ["ap", "add", "drop", "hybrid"])

@@ -1,19 +1,22 @@
 """Threads, processes, Dask, Ctrl-C and memory: none may change or lose a plan."""
 
 import multiprocessing
+import os
 import pickle
 import signal
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
+import psutil
 import pytest
 
 import graphfl
 from graphfl import memory
 from graphfl.progress import Progress
-from graphfl.solvers import auto
-from tests.reference import grid
+from graphfl.solvers import auto, highs
+from tests.reference import TINY, grid, solve_with
 
 
 @pytest.fixture(scope="module")
@@ -88,9 +91,27 @@ def test_other_processes(problem, alone, start):
         assert outcome(pool.submit(graphfl.solve, problem, n_facilities=12).result(200)) == alone
 
 
+@pytest.mark.parametrize("is_stopped", [False, True])
+def test_highs_in_a_process_of_its_own(monkeypatch, is_stopped):
+    problem = graphfl.from_matrix(np.random.default_rng(1).uniform(1, 2, (40, 40)))
+    optimum, minimise = graphfl.solve(problem, n_facilities=4).objective, highs.minimise
+    monkeypatch.setattr(highs, "_IN_PROCESS", 0)
+
+    def interrupted(*arguments):
+        threading.Timer(0.01, os.kill, [os.getpid(), signal.SIGINT]).start()
+        return minimise(*arguments)
+
+    monkeypatch.setattr(highs, "minimise", interrupted if is_stopped else minimise)
+    before = set(psutil.Process().children())
+    solution = solve_with(problem, TINY, "exact", n_facilities=4)
+    assert solution.status == ("interrupted" if is_stopped else "optimal")
+    assert 0 < solution.lower_bound <= optimum <= solution.objective
+    assert set(psutil.Process().children()) <= before
+
+
 def test_exact_in_a_daemon_process():
     times = np.random.default_rng(1).uniform(1, 2, (40, 40))
-    ask = partial(graphfl.solve, n_facilities=4, method="exact")
+    ask = partial(solve_with, settings=TINY, method="exact", n_facilities=4)
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         solution = pool.apply_async(ask, [graphfl.from_matrix(times)]).get(200)
     assert solution.status == "optimal"

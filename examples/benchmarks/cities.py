@@ -16,6 +16,7 @@ from spopt.locate import PMedian
 import graphfl
 
 PLOT = Path(__file__).parents[2] / "docs" / "images" / "convergence.png"
+STAGES = ("affinity propagation", "swaps", "prices", "polish")
 HOURS = [f"s{hour:02}" for hour in range(24)]
 # The network, its states, the question, and the best objective that other programs have found.
 CASES = [
@@ -73,7 +74,7 @@ def roads(data: Path) -> None:
     print()
     header("Above the final bound", "Affinity propagation", "With swaps", "With prices", "Polished")
     for name, history in histories.items():
-        last = history.groupby("stage", sort=False).last()
+        last = history.groupby("stage").last().loc[list(STAGES)]
         excess = last["objective"] / history["lower_bound"].max() - 1
         row(
             [name, *(f"{e:.2%} at {s:.1f} s" for e, s in zip(excess, last["seconds"], strict=True))]

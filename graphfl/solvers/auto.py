@@ -2,7 +2,7 @@
 
 from graphfl.errors import TooLargeError, warn
 from graphfl.solvers import greedy, swaps
-from graphfl.solvers.exact import close_gap
+from graphfl.solvers.exact import branch, close_gap
 from graphfl.solvers.moves import new_board
 from graphfl.solvers.propagation import Propagation
 from graphfl.solvers.rounds import Rounds
@@ -69,6 +69,7 @@ def refine(run: Run, gap: float) -> None:
             rounds.breadth /= 2
             if rounds.breadth < 0.05:
                 raise
+    branch(run, gap, 2)  # often ends a small problem, and so saves the polish
     if not run.is_settled(PROVED):
         rounds.polish(thorough=not run.is_settled(gap))
         run.log("polish")

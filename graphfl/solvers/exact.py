@@ -20,18 +20,22 @@ from graphfl.solvers.terms import FREE, Terms
 _SCALED_OBJECTIVE = 1e7  # HiGHS's tolerances are absolute; at this size they are below PROVED
 _BYTES_PER_LINK = 4_000
 _NODES_IN_PASSING = 200
-_WORK_IN_PASSING = 2e8
+_BRANCHING_WORK = 2e7  # about a tenth of a second
+
+
+def branch(run: Run, gap: float, effort: int) -> None:
+    """Branch on the prices for a while, if the problem that they leave is small."""
+    sites = _unruled(run)
+    is_affordable = len(sites) * len(run.cap) <= 1000 * run.settings.small_model
+    if is_affordable and run.prices is not None and not run.is_settled(gap):
+        Tree(run, sites, run.prices).search(gap, effort * _BRANCHING_WORK)
+        run.log("branching")
 
 
 def close_gap(run: Run, gap: float, *, only_if_small: bool) -> None:
     """Search until the run's gap is `gap`. With `only_if_small`, give up on anything laborious."""
+    branch(run, gap, 300 if not only_if_small else 1 if run.is_settled(run.settings.gap) else 10)
     sites, clock = _unruled(run), run.service.workers.clock
-    is_affordable = len(sites) * len(run.cap) <= 1000 * run.settings.small_model
-    if is_affordable and run.prices is not None and not run.is_settled(gap):
-        effort = 30 if not only_if_small else 0.1 if run.is_settled(run.settings.gap) else 1
-        Tree(run, sites, run.prices).search(gap, effort * _WORK_IN_PASSING)
-        run.log("branching")
-        sites = _unruled(run)
     if only_if_small and len(sites) * len(run.cap) > 100 * run.settings.small_model:
         return
     depth = 2 if run.rule.slope else run.n_sites + 1

@@ -167,7 +167,7 @@ class Problem:
         is_graph = isinstance(network.travel, Graph)
         parts = [
             f"{size} nodes" if is_graph else f"{size} rows",
-            f"demand {self.total_demand:,.6g} ({instance.about.demand})",
+            f"demand {float(f'{self.total_demand:.7g}'):,.15g} ({instance.about.demand})",
             f"{instance.n_candidates:,} candidates",
             f"{instance.sites.existing.sum():,} existing",
             f"states {', '.join(self.states)}" + " (illustrative)" * instance.about.illustrative,

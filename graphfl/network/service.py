@@ -48,8 +48,8 @@ class Service(ABC):
         """Find each row's `depth` nearest of `sites`. The arrays are (rows, depth)."""
 
     @abstractmethod
-    def gains(self, rule: TimeCost, prices: Floats) -> Floats:
-        """Return ``sum over rows of max(0, price - cost)`` for every site.
+    def gains(self, rule: TimeCost, prices: Floats, sites: Ints) -> Floats:
+        """Return ``sum over rows of max(0, price - cost)`` for each of `sites`.
 
         No price may be above what its row pays when it is unserved.
         """
@@ -147,9 +147,8 @@ class GraphService(Service):
         size = LANES * int(np.clip(3e6 // self._is_row.size, 1, 32))
         return [self._site_node[sites[at : at + size]] for at in range(0, len(sites), size)]
 
-    def gains(self, rule: TimeCost, prices: Floats) -> Floats:
-        blocks = self._blocks(np.arange(len(self._site_node)))
-        query = self._query(rule, prices)
+    def gains(self, rule: TimeCost, prices: Floats, sites: Ints) -> Floats:
+        blocks, query = self._blocks(sites), self._query(rule, prices)
         return np.concatenate(self.workers.spread(batches.gains_block, self._roads, query, blocks))
 
     def _pieces(self, rule: TimeCost, sites: Ints, horizon: Floats) -> list[Piece]:
@@ -200,9 +199,9 @@ class MatrixService(Service):
     def nearest(self, sites: Ints, depth: int = 1) -> Nearest:
         return matrix.nearest_in_lines(self._rows.matrix, self._rows.line, sites, depth)
 
-    def gains(self, rule: TimeCost, prices: Floats) -> Floats:
+    def gains(self, rule: TimeCost, prices: Floats, sites: Ints) -> Floats:
         self.workers.clock.check()
-        return matrix.matrix_gains(self._rows, rule, prices)
+        return matrix.matrix_gains(self._rows, rule, prices)[sites]
 
     def _pieces(self, rule: TimeCost, sites: Ints, horizon: Floats) -> list[Piece]:
         size = max(1000, len(sites) // 16)

@@ -9,7 +9,8 @@ from graphfl.solvers.rounds import Rounds
 from graphfl.solvers.run import PROVED, Run, Settings, Status
 from graphfl.solvers.start import rough_plan, spread
 
-_PATIENCE = 5  # rounds in which the gap has to shrink by 3%
+_PROOF_EVERY = 5  # rounds, so that a run that is cut short has a recent bound
+_PATIENCE = 4  # rounds in which the gap has to shrink by 3%
 _MOST_ROUNDS = 200
 
 
@@ -57,11 +58,15 @@ def refine(run: Run, gap: float) -> None:
     """Alternate pricing with work on the working set, which narrows if memory runs short."""
     rounds, gaps = Rounds(run, run.prices), []
     while True:
-        rounds.price()
+        gaps.append(rounds.survey())
+        is_stuck = len(gaps) > _PATIENCE and 1 > gaps[-1] > 0.97 * gaps[-1 - _PATIENCE]
+        is_last = len(gaps) > _MOST_ROUNDS
+        hope = run.best.objective * (1 - gaps[-1])
+        if is_stuck or is_last or run.would_settle(hope, gap) or len(gaps) % _PROOF_EVERY == 0:
+            rounds.prove()
+            is_stuck, gaps[-1] = is_stuck and run.gap <= 1.1 * gaps[-1], run.gap
         run.log("prices")
-        gaps.append(run.gap)
-        stalled = len(gaps) > _PATIENCE and 1 > gaps[-1] > 0.97 * gaps[-1 - _PATIENCE]
-        if run.is_settled(gap) or stalled or len(gaps) > _MOST_ROUNDS:
+        if run.is_settled(gap) or is_stuck or is_last:
             break
         try:
             rounds.advance()

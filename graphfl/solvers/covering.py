@@ -36,7 +36,7 @@ def shorten_travel(run: Run) -> None:
         rounds, idle = Rounds(tie, None if run.prices is None else run.prices + 1.5 * travel), 0
         while idle < _IDLE_ROUNDS and not tie.is_settled(PROVED):
             earlier = tie.best.objective
-            rounds.price()
+            rounds.survey()
             rounds.advance()
             idle = 0 if earlier - tie.best.objective > 1e-4 * travel.sum() else idle + 1
         close_gap(tie, PROVED, only_if_small=True)

@@ -73,7 +73,7 @@ def _added(run: Run, sites: Ints) -> Ints:
     # to store, the gains come straight from the network.
     pairs = run.n_sites * len(run.cap)
     while len(sites) != size and pairs > _STORED_LINKS * run.settings.small * max(len(sites), 0.01):
-        profit = run.service.gains(run.rule, run.paid(sites)) - cost
+        profit = run.service.gains(run.rule, run.paid(sites), np.arange(run.n_sites)) - cost
         profit[sites] = -np.inf
         if len(sites) == run.n_sites or (size == FREE and profit.max() <= 0):
             return sites

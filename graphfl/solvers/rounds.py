@@ -1,7 +1,7 @@
-"""The rounds of `auto`: price every site, choose a working set, then raise prices and seek plans.
+"""The rounds of `auto`: price the sites, choose a working set, then raise prices and seek plans.
 
-Only the working set has links. Pricing on the network covers every candidate, so the bound is one
-for the whole problem, and it shows which sites should join the set.
+Only the working set has links. Pricing on the network shows which sites should join the set and,
+once it has covered every candidate, gives a bound for the whole problem.
 """
 
 from collections.abc import Callable
@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from graphfl.arrays import Floats, Ints
+from graphfl.network.lanes import LANES
 from graphfl.solvers import relaxation, rounding
+from graphfl.solvers.bound import lagrangian
 from graphfl.solvers.moves import new_board
-from graphfl.solvers.run import Run, Settings
+from graphfl.solvers.run import Run, Settings, relative_gap
 from graphfl.solvers.terms import FREE
 
 # The working set, in sites for each open one.
@@ -22,6 +24,7 @@ _BEST = 2  # the best-paying sites overall
 _CORE = 5  # the search for plans looks at these alone
 _MEMORY, _FORGOTTEN = 0.2, 0.003  # a site's past favour fades by the first, down to the second
 
+_CHEAP_PRICING = 300  # times `Settings.small`: the rows visited in pricing every site
 _STEPS = 100  # of the relaxation, in a round
 _MOST_POLISH = 300_000_000  # links visited
 
@@ -43,7 +46,7 @@ class Rounds:
         self._favour = np.zeros(run.n_sites)
         self._favour[run.best.sites] = 1.0
         self._recent = self._favour.copy()
-        self._reduced = np.zeros(run.n_sites)
+        self._gains = np.full(run.n_sites, -np.inf) if run.gains is None else run.gains
         self._least_horizon = np.zeros(len(first))
         self._work = 0
 
@@ -58,12 +61,42 @@ class Rounds:
             cost += paid.sum() / (2 * len(sites))  # the worth of one more site, on a plane
         return np.asarray(run.service.weight * ((travel + cost)[cell] / weight[cell]))
 
-    def price(self) -> None:
-        """Price every site, and raise the bound if the prices allow."""
-        run, prices = self.run, self._prices
-        gains = run.service.gains(run.rule, prices)
-        run.adopt(prices, gains)
-        self._reduced = run.terms.opening_cost - gains
+    def survey(self) -> float:
+        """Price the sites most likely to pay, and return the gap if no other site pays more.
+
+        That proves nothing. Where pricing is cheap, every site is priced and the gap is proved.
+        """
+        run, sites = self.run, self._promising()
+        self._gains = np.full(run.n_sites, -np.inf)
+        self._gains[sites] = run.service.gains(run.rule, self._prices, sites)
+        if len(sites) == run.n_sites:
+            self.prove()
+        hope = lagrangian(run.terms.of(sites), self._prices, self._gains[sites])
+        return min(run.gap, relative_gap(run.best.objective, max(0.0, run.rounded_up(hope))))
+
+    def prove(self) -> None:
+        """Price the sites that the survey left out, and raise the bound if the prices allow."""
+        run, rest = self.run, np.flatnonzero(np.isinf(self._gains))
+        if len(rest):
+            self._gains[rest] = run.service.gains(run.rule, self._prices, rest)
+        run.adopt(self._prices, self._gains)
+
+    @property
+    def _reduced(self) -> Floats:
+        """What each site costs less what it gains; inf if it was not priced."""
+        return self.run.terms.opening_cost - self._gains
+
+    def _promising(self) -> Ints:
+        """Pick runs of nearby sites: those that paid best last time, and an eighth in turn."""
+        run = self.run
+        visits = run.n_sites * len(run.cap) / max(1, len(run.best.sites))
+        if visits <= _CHEAP_PRICING * run.settings.small:
+            return np.arange(run.n_sites)
+        best = np.minimum.reduceat(self._reduced, np.arange(0, run.n_sites, LANES))
+        is_picked = np.arange(len(best)) % 8 == 3 * self.done % 8
+        is_picked[np.argsort(best, kind="stable")[: len(best) // 8]] |= np.isfinite(best.min())
+        picked = np.flatnonzero(np.repeat(is_picked, LANES)[: run.n_sites])
+        return run.in_play(picked, np.flatnonzero(self._recent > _FORGOTTEN))
 
     def advance(self) -> None:
         """Improve the prices and the plan on the working set, side by side."""

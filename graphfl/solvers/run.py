@@ -176,9 +176,13 @@ class Run:
 
     def is_settled(self, gap: float) -> bool:
         """Say whether the gap is met, or the optimum is known to lie on one side of `enough`."""
+        return self.would_settle(self.bound or 0.0, gap)
+
+    def would_settle(self, bound: float, gap: float) -> bool:
+        """Say whether the run would be settled, if that bound were proved."""
         if self.enough is not None:
-            return not (self.bound or 0.0) <= self.enough < self.best.objective
-        return self.gap <= max(gap, PROVED)
+            return not bound <= self.enough < self.best.objective
+        return relative_gap(self.best.objective, bound) <= max(gap, PROVED)
 
     def verdict(self, otherwise: Status) -> Status:
         """Say what the gap has earned."""

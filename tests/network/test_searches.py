@@ -48,7 +48,8 @@ def test_gains(searched):
     run, _, cost = searched
     prices = run.cap * np.random.default_rng(0).choice([0, 0.2, 0.7, 1], len(run.cap))
     expected = np.maximum(prices[:, None] - cost, 0).sum(axis=0)
-    assert run.service.gains(run.rule, prices) == pytest.approx(expected)
+    for sites in (np.arange(run.n_sites), np.arange(1, run.n_sites, 3)):
+        assert run.service.gains(run.rule, prices, sites) == pytest.approx(expected[sites])
 
 
 def test_links_are_all_pairs_within_the_horizon_cheapest_first(searched):

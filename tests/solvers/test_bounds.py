@@ -147,7 +147,7 @@ def test_the_relaxation_reaches_the_value_of_the_linear_programme(seed, count):
     for _ in range(30):  # in rounds, as `auto` does: each one sizes its steps from where it starts
         point = relaxation.relax(links, run.terms, point, np.full(n, 0.3), 100, Clock())
     prices = point.prices
-    found = bound.lagrangian(run.terms, prices, run.service.gains(run.rule, prices))
+    found = bound.lagrangian(run.terms, prices, run.service.gains(run.rule, prices, np.arange(m)))
     assert programme.fun * 0.999 <= found <= programme.fun * (1 + 1e-9)
 
 

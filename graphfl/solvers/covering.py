@@ -93,9 +93,12 @@ class CountSearch:
 
     def narrow(self, method: Callable[[Run], Status]) -> Status:
         """Bisect with quick plans, then go down with `method` until a count is proved too few."""
-        low = self.at_least - 1
+        low, size = self.at_least - 1, self.at_least
+        while size < self.enough.terms.size and not self._does(self._run(size)):
+            self._start.service.workers.clock.check()
+            size *= 2  # sites that are merely spread out give a first answer at once
         while low + 1 < self.enough.terms.size:
-            run = self._run(min(max(2 * low, low + 1), (low + self.enough.terms.size) // 2))
+            run = self._run((low + self.enough.terms.size) // 2)
             auto.first_plan(run)
             low = low if self._does(run) else run.terms.size
         size, earlier = self.enough.terms.size - 1, None

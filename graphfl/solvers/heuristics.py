@@ -10,7 +10,7 @@ from graphfl.solvers import greedy, swaps
 from graphfl.solvers.moves import Board, new_board
 from graphfl.solvers.propagation import Propagation
 from graphfl.solvers.run import Run, Status
-from graphfl.solvers.start import rough_plan
+from graphfl.solvers.start import fill, rough_plan
 from graphfl.solvers.terms import FREE
 
 _STORED_LINKS = 30  # ADD stores its links once they come to `Settings.small` times this
@@ -78,6 +78,7 @@ def _added(run: Run, sites: Ints) -> Ints:
         if len(sites) == run.n_sites or (size == FREE and profit.max() <= 0):
             return sites
         sites = np.sort(np.append(sites, profit.argmax()))
+        run.offer(fill(sites, size, run.n_sites))  # in case time runs out
     if len(sites) == size:
         return sites
     board = _board(run, np.arange(run.n_sites), sites, 1)

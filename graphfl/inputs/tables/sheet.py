@@ -127,6 +127,7 @@ class Sheet:
 
     def _text(self, cell: object) -> str:
         text = str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
+        text = text.replace("\u00a0", " ")
         is_escaped = self.delimiter and text.startswith("'") and FORMULA.match(text)
         return unicodedata.normalize("NFC", text[1:] if is_escaped else text)
 

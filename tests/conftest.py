@@ -7,6 +7,7 @@ import matplotlib
 import pytest
 from hypothesis import settings
 
+pytest_plugins = ["tests.servers"]
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -101,7 +101,7 @@ def _stations(result: Result, shown: Scene, ax: Axes) -> list[Line2D]:
     is_numbered = len(xy) <= _MOST_NUMBERED
     style: dict[str, Any] = {"linestyle": "", "markersize": 13 if is_numbered else 5, "zorder": 3}
     kinds = [
-        (shown.stations(result.closed), "X", "0.45", "white", "closed"),
+        (shown.stations(result.closed), "v", "0.4", "white", "closed"),
         (xy[existing], "s", "white", INK, "kept" if result.today else "existing"),
         (xy[~existing], "o", NEW, "white", "new"),
     ]

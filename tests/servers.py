@@ -85,5 +85,3 @@ def server(monkeypatch, tmp_path):
     served.shutdown()
     served.server_close()
     assert traces() == before
-
-

@@ -34,7 +34,9 @@ def planners_files(tmp_path, server, monkeypatch):
     calls[:2].assign(name=["North", "South"]).to_csv("stations.csv", index=False)
     points = gpd.GeoSeries(shapely.points(spots), crs=4326).to_crs(25832)
     pd.DataFrame({"Ost": points.x, "Nord": points.y}).to_csv("calls-utm.csv", index=False)
-    gpd.GeoDataFrame({"residents": range(6), "jobs": 3}, geometry=points.buffer(99)).to_file("census.gpkg")
+    gpd.GeoDataFrame({"residents": range(6), "jobs": 3}, geometry=points.buffer(99)).to_file(
+        "census.gpkg"
+    )
     Path("edges.csv").write_text("source,target,quiet,rush\na,b,60,90\nb,c,60,200\n")
 
 
@@ -43,7 +45,9 @@ def test_a_page(page, planners_files):
     text, names = page.read_text("utf-8"), {}
     for code in re.findall(r"```python\n(.*?)```", text, re.S):
         exec(compile(code, page.name, "exec"), names)
-    for line in re.findall(r"^graphfl ((?:demo|solve|evaluate|sweep) .*)", text.replace("\\\n", ""), re.M):
+    for line in re.findall(
+        r"^graphfl ((?:demo|solve|evaluate|sweep) .*)", text.replace("\\\n", ""), re.M
+    ):
         with pytest.raises(SystemExit, match=r"^0$"):
             main(shlex.split(line))
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):

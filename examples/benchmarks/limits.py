@@ -32,7 +32,9 @@ def states(*_: Path) -> object:
 def rows(_: Path, folder: Path) -> object:
     """Five million calls in the sample city, written, read and solved."""
     xy = graphfl.evaluate(graphfl.sample(), []).assignments.get_coordinates()
-    xy.sample(5_000_000, replace=True, random_state=0).round(5).to_csv(folder / "calls.csv", index=False)
+    xy.sample(5_000_000, replace=True, random_state=0).round(5).to_csv(
+        folder / "calls.csv", index=False
+    )
     return graphfl.solve(graphfl.sample(demand=folder / "calls.csv"), n_facilities=8, workers=2)
 
 

@@ -66,14 +66,18 @@ def check_size(path: Path, size: int) -> None:
     memory.require(size * _BYTES_IN_MEMORY, f"Reading {path}", remedy)
 
 
+def opened(path: Path) -> Any:
+    """Open a file, which may be compressed, to read its bytes."""
+    return _PACKERS.get(path.suffix.lower(), open)(path, "rb")
+
+
 def unpacked(path: Path) -> bytes:
     """Return the bytes of a file, which may be compressed."""
-    opener = _PACKERS.get(path.suffix.lower())
-    if opener is None:
+    if path.suffix.lower() not in _PACKERS:
         check_size(path, path.stat().st_size)
         return path.read_bytes()
     parts: list[bytes] = []
-    with opener(path) as stream:
+    with opened(path) as stream:
         while part := stream.read(1 << 24):
             parts.append(part)
             check_size(path, sum(map(len, parts)))

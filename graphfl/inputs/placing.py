@@ -136,7 +136,9 @@ class Placer:
             self._explain(sheet, found, distance[~is_empty], int(is_near.sum()))
         details = (label, np.where(is_empty, np.nan, distance), weight)
         self.leave_out(sheet, role, "their coordinates are empty or 0, 0", is_empty, details)
-        reason = f"they are further from a usable road than snap_distance={self.network.snap_distance:g}"
+        reason = (
+            f"they are further from a usable road than snap_distance={self.network.snap_distance:g}"
+        )
         self.leave_out(sheet, role, reason, ~is_near & ~is_empty, details)
         xy = reproject(found.xy, found.crs, geography.crs)
         return Placed(label, np.where(is_near, place, -1), xy, found.columns, spread)

@@ -74,7 +74,8 @@ class Workers:
             while True:
                 self.clock.check()
                 try:
-                    wait(futures, timeout=0.2)
+                    with self._client.as_current():
+                        wait(futures, timeout=0.2)
                 except TimeoutError:
                     continue
                 return [result for part in self._client.gather(futures) for result in part]

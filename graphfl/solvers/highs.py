@@ -85,6 +85,13 @@ def _converse(model: Model, child: Any, emit: Callable[[Any], None]) -> None:
 
 
 def _search(model: Model, emit: Callable[[Any], None], time_left: Callable[[], float]) -> None:
+    try:
+        _solve(model, emit, time_left)
+    finally:
+        emit(None)
+
+
+def _solve(model: Model, emit: Callable[[Any], None], time_left: Callable[[], float]) -> None:
     highs: Any = highspy.Highs()  # type: ignore[no-untyped-call, unused-ignore]
     for name, value in {"output_flag": False, "threads": 1, **model.options}.items():
         highs.setOptionValue(name, value)
@@ -115,7 +122,6 @@ def _search(model: Model, emit: Callable[[Any], None], time_left: Callable[[], f
     highs.run()
     if highs.getSolution().value_valid:
         emit((binaries(highs.getSolution().col_value), highs.getInfo().mip_dual_bound))
-    emit(None)
 
 
 def _serve(source: IO[bytes], sink: IO[bytes]) -> None:

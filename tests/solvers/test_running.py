@@ -129,7 +129,10 @@ def test_dask_gives_the_same_plan_even_if_a_worker_is_lost(problem, alone, monke
     from distributed import Client, LocalCluster, get_task_stream
 
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=2, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
         with get_task_stream(client) as tasks:
             assert outcome(graphfl.solve(problem, n_facilities=12, client=client)) == alone
         assert len({task["worker"] for task in tasks.data}) == 2

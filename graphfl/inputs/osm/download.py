@@ -1,6 +1,8 @@
 """Find a place, and download its roads and ambulance stations, through OSMnx."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +16,7 @@ from graphfl.inputs.osm.extract import STATION, Extract, from_elements, station_
 from graphfl.inputs.osm.servers import asking, refusal
 
 LARGEST_AREA = 10_000  # square kilometres
+_SMALL_HULL = 500e6  # square metres
 _OSMNX_BUFFER = 500.0  # metres that OSMnx adds by itself
 # Broad, since the road profile decides. Pavements and steps are the bulk of what no profile uses.
 _FILTER = (
@@ -56,8 +59,8 @@ class Downloader(NamedTuple):
         found = {"name": None, "boundary": None}
         # OSMnx raises TypeError where no match is a polygon, and ValueError where there is none.
         with (
-            asking("Nominatim", self.timeout) as answers,
             suppress(TypeError, ValueError, KeyError),
+            asking("Nominatim", self.timeout) as answers,
         ):
             match = osmnx.geocode_to_gdf(query).iloc[0]
             found = {"name": match.get("display_name", query), "boundary": match.geometry.wkb_hex}
@@ -93,11 +96,8 @@ class Downloader(NamedTuple):
         import osmnx
 
         tell("Downloading them from OpenStreetMap. A city can take a few minutes, once.")
-        with asking("Overpass", self.timeout) as answers:
-            osmnx.graph_from_polygon(
-                outline, custom_filter=_FILTER, simplify=False, retain_all=True
-            )
-        elements = [element for answer in answers for element in answer]
+        ask = partial(osmnx.graph_from_polygon, custom_filter=_FILTER, simplify=False)
+        elements = self._elements(ask, outline)
         try:
             extract = from_elements(elements)
         except (KeyError, TypeError, ValueError, AttributeError):
@@ -108,15 +108,24 @@ class Downloader(NamedTuple):
             raise refusal("Overpass", "sent roads without all their nodes, so its answer is cut")
         return elements
 
+    def _elements(self, ask: Callable[[Any], object], outline: Any) -> list[Any]:
+        """Ask Overpass. OSMnx takes the hull of several polygons, so distant ones go one by one."""
+        flat = _on_plane(outline)[0]
+        is_scattered = flat.convex_hull.area > max(4 * flat.area, _SMALL_HULL)
+        elements = []
+        for part in shapely.get_parts(outline) if is_scattered else [outline]:
+            with asking("Overpass", self.timeout) as answers:
+                ask(part)
+            elements += [element for answer in answers for element in answer]
+        return elements
+
     def stations(self, boundary: Any) -> pd.DataFrame:
         """List the ambulance stations that are mapped inside the boundary."""
 
         def fetch() -> list[Any]:
             import osmnx
 
-            # OSMnx raises ValueError on the empty answer that stands in for the real one.
-            with asking("Overpass", self.timeout) as answers, suppress(ValueError):
-                osmnx.features_from_polygon(_grown(boundary, 1.0), dict([STATION]))
-            return [element for answer in answers for element in answer]
+            ask = partial(osmnx.features_from_polygon, tags=dict([STATION]))
+            return self._elements(ask, _grown(boundary, _OSMNX_BUFFER))
 
         return station_table(cached(f"stations {boundary.wkb_hex}", fetch, refresh=self.refresh))

@@ -1,5 +1,6 @@
 """Read roads and ambulance stations from OSM files, with osmium."""
 
+import re
 from array import array
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +12,8 @@ import pandas as pd
 
 from graphfl import memory
 from graphfl.arrays import Floats, Ints
-from graphfl.inputs.files import plain_suffix, reading
+from graphfl.errors import InputError
+from graphfl.inputs.files import opened, plain_suffix, reading
 from graphfl.inputs.osm.extract import STATION, Element, Extract, Ways, station_table
 from graphfl.inputs.osm.profile import HIGHWAYS
 
@@ -36,7 +38,11 @@ def read_roads(path: Path) -> Extract:
         processor = _processor(path, osmium.osm.NODE | osmium.osm.WAY).with_locations()
         processor.with_filter(osmium.filter.EntityFilter(osmium.osm.WAY))
         processor.with_filter(osmium.filter.TagFilter(*(("highway", kind) for kind in HIGHWAYS)))
+        passed = _deleted_ways(path, processor.header.get("generator"))
         for way in processor:
+            if way.id in passed or not way.visible:
+                continue
+            passed.add(way.id)  # overlapping extracts repeat their ways
             before = len(points)
             for node in way.nodes:
                 location = node.location
@@ -45,15 +51,36 @@ def read_roads(path: Path) -> Extract:
         table = np.frombuffer(points, np.int64).reshape(-1, 3)
         node, lonlat = table[:, 0].copy(), table[:, 1:] / _FIXED_POINT
         lonlat[(np.abs(lonlat) > (180, 90)).any(axis=1)] = np.nan
-        _fill_gaps(path, node, lonlat)
+        if (
+            processor.header.get("sorting") != "Type_then_ID"
+            or node.min(initial=0) < 0
+            or np.isnan(lonlat).all()
+        ):
+            _fill_gaps(path, node, lonlat)
     return ways.extract(node, lonlat)
+
+
+def _deleted_ways(path: Path, generator: str) -> set[int]:
+    """Read what osmium passes over: ways deleted in JOSM, and Overpass's note that it gave up."""
+    deleted: set[int] = set()
+    if plain_suffix(path) == ".pbf" or not generator.startswith(("JOSM", "Overpass")):
+        return deleted
+    with opened(path) as stream:
+        for line in stream:
+            if b"<remark>" in line and b"error" in line:
+                raise InputError(
+                    f"{path} is incomplete: Overpass gave up part of the way through. Export a "
+                    "smaller area, or use an extract."
+                )
+            if b"delete" in line and re.search(rb"<way [^>]*action=.delete", line):
+                deleted.update(map(int, re.findall(rb" id=.(-?[0-9]+)", line)[:1]))
+    return deleted
 
 
 def _fill_gaps(path: Path, node: Ints, lonlat: Floats) -> None:
     """Look again for the nodes that osmium's index misses: negative ids, and those after ways."""
     gaps = np.flatnonzero(np.isnan(lonlat[:, 0]))
-    is_clipped = path.suffix.lower() == ".pbf" and len(gaps) < len(node) / 2 and node.min() > 0
-    if len(gaps) and not is_clipped:
+    if len(gaps):
         found = _locations(path, set(node[gaps].tolist()))
         lonlat[gaps] = [found.get(number, (np.nan, np.nan)) for number in node[gaps].tolist()]
 
@@ -67,6 +94,8 @@ def _locations(path: Path, wanted: set[int]) -> dict[int, tuple[float, float]]:
     if not found:  # Overpass's `out geom` writes the locations into the ways
         for way in _processor(path, osmium.osm.WAY):
             found |= {n.ref: (n.lon, n.lat) for n in way.nodes if n.location.valid()}
+            if not found:
+                break
     return found
 
 

@@ -15,7 +15,7 @@ from graphfl.geography import WGS84, reproject
 from graphfl.inputs.files import reading, unpacked
 from graphfl.inputs.graphs import edge_shape
 from graphfl.inputs.osm.extract import NO_ID, Extract, Ways
-from graphfl.inputs.osm.profile import HIGHWAYS, OTHER, TAGS, parse_speed
+from graphfl.inputs.osm.profile import ACCESS, HIGHWAYS, TAGS, parse_speed
 from graphfl.inputs.tables.coordinates import parse_crs
 from graphfl.labels import label_array
 
@@ -83,9 +83,11 @@ def _values(text: Any) -> list[str]:
 def _tags(data: dict[str, Any]) -> dict[str, str]:
     values = {key: _values(value) for key, value in data.items() if key in TAGS | {"name", "ref"}}
     tags = {key: found[0] for key, found in values.items()}
-    kinds = [kind for kind in values.get("highway", ()) if kind in HIGHWAYS and kind not in OTHER]
-    if kinds:
-        tags["highway"] = max(kinds, key=HIGHWAYS.index)
+    # An edge is only as open as the least open of its ways.
+    if kinds := values.get("highway"):
+        tags["highway"] = max(kinds, key=lambda kind: (*HIGHWAYS, kind).index(kind))
+    for key in ACCESS:
+        tags |= {key: word for word in ("private", "no") if word in values.get(key, ())}
     # The lengths of the merged ways are lost, so each is taken to be as long as the others.
     if speeds := list(filter(None, map(parse_speed, values.get("maxspeed", ())))):
         tags["maxspeed"] = f"{harmonic_mean(speeds):.6f}"

@@ -31,15 +31,26 @@ SPEEDS: Mapping[str, float] = {  # km/h, where a way has no usable maxspeed
 }
 OTHER = ("pedestrian", "track", "path", "footway", "cycleway", "bridleway")
 HIGHWAYS = (*(kind for kind in SPEEDS if kind != "other"), *OTHER)
-_ACCESS = ("motorcar", "motor_vehicle", "vehicle", "access")  # the most specific first
+ACCESS = ("motorcar", "motor_vehicle", "vehicle", "access")  # the most specific first
+_ONEWAY = ("oneway:motorcar", "oneway:motor_vehicle", "oneway:vehicle", "oneway")
+_SIDES = ("forward", "backward")
 TAGS = frozenset(
-    (*_ACCESS, "highway", "service", "area", "junction", "emergency", "bus", "psv", "oneway")
-) | {"oneway:emergency", "maxspeed", "maxspeed:forward", "maxspeed:backward"}
+    {*ACCESS, *_ONEWAY, "oneway:emergency", "maxspeed"}
+    | {"highway", "service", "area", "junction", "emergency", "bus", "psv"}
+    | {f"{key}:{side}" for key in (*ACCESS, "maxspeed") for side in _SIDES}
+)
 
 _YES = ("yes", "designated", "permissive", "official")
 _FOR_CARS = (*_YES, "destination", "customers", "unknown", "discouraged")
 _UNITS = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344, "knots": 1.852}
-_ZONES = {"walk": 7.0, "living_street": 10.0, "bicycle_road": 30.0, "urban": 50.0, "rural": 80.0}
+_ZONES = {"walk": 7.0, "living_street": 10.0, "bicycle_road": 30.0, "urban": 50.0, "rural": 90.0}
+_ZONES_ELSEWHERE = {  # the countries that differ from those
+    "living_street": {"de": 7, "lv": 20, "ru": 20},
+    "urban": {"ar": 40, "be-bru": 30, "by": 60, "ph": 40, "ru": 60, "za": 60},
+    "rural": dict.fromkeys(("at", "de", "za"), 100)
+    | dict.fromkeys(("ch", "dk", "fr", "nl", "no", "ph"), 80)
+    | dict.fromkeys(("be-bru", "be-vlg"), 70),
+}
 _BRITISH = {"nsl_single": 60, "nsl_dual": 70, "motorway": 70, "nsl_restricted": 30, "urban": 30}
 
 
@@ -76,7 +87,9 @@ def _one_speed(text: str) -> float:
     unit = _UNITS["mph"] if is_british or country == "us" else 1.0
     if found := re.fullmatch(r"(?:zone:?)?([0-9]{1,3})", zone):
         return float(found[1]) * unit
-    return unit * _BRITISH[zone] if is_british and zone in _BRITISH else _ZONES.get(zone, 0.0)
+    if is_british and zone in _BRITISH:
+        return unit * _BRITISH[zone]
+    return _ZONES_ELSEWHERE.get(zone, {}).get(country, _ZONES.get(zone, 0.0))
 
 
 def class_speeds(given: Any) -> dict[str, float]:
@@ -99,7 +112,7 @@ def road(tags: Mapping[str, str], profile: str, speeds: Mapping[str, float]) -> 
     kind = "other" if highway in OTHER else highway
     limits = [
         parse_speed(tags.get(f"maxspeed:{side}", "")) or parse_speed(tags.get("maxspeed", ""))
-        for side in ("forward", "backward")
+        for side in _SIDES
     ]
     allowed = _directions(tags, profile)
     forward, backward = (
@@ -111,27 +124,40 @@ def road(tags: Mapping[str, str], profile: str, speeds: Mapping[str, float]) -> 
 
 def _is_open(tags: Mapping[str, str], profile: str) -> bool:
     highway, service = tags["highway"], tags.get("service")
-    access = next((tags[key] for key in _ACCESS if key in tags), "yes").split(";")
+    access = next((tags[key] for key in ACCESS if key in tags), "yes").replace(" ", "").split(";")
     if tags.get("area") == "yes":
         return False
     is_signed = (
-        tags.get("emergency") in _YES or "emergency" in access or service == "emergency_access"
+        tags.get("emergency") in (*_YES, "destination", "private")
+        or "emergency" in access
+        or service == "emergency_access"
     )
     if profile == "ambulance" and (is_signed or tags.get("emergency") == "no"):
         return tags.get("emergency") != "no"
+    is_for_buses = highway == "busway" or tags.get("bus") in _YES or tags.get("psv") in _YES
+    if profile == "ambulance" and is_for_buses:
+        return True
     if highway in OTHER or service in ("parking_aisle", "drive-through"):
         return False
     if profile == "ambulance":
-        is_for_buses = highway == "busway" or tags.get("bus") in _YES or tags.get("psv") in _YES
-        return is_for_buses or access != ["no"]
+        return access != ["no"]
     is_reserved = highway == "busway" or service == "emergency_access"
-    return not is_reserved and any(value.strip() in _FOR_CARS for value in access)
+    return not is_reserved and any(value in _FOR_CARS for value in access)
 
 
 def _directions(tags: Mapping[str, str], profile: str) -> tuple[bool, bool]:
-    oneway = tags.get("oneway", "")
-    if profile == "ambulance":
-        oneway = tags.get("oneway:emergency", oneway)
+    if profile == "ambulance" and "oneway:emergency" in tags:
+        return _by_oneway(tags["oneway:emergency"], tags)
+    allowed = _by_oneway(next((tags[key] for key in _ONEWAY if key in tags), ""), tags)
+    forward, backward = (
+        ok
+        and next((tags[f"{key}:{side}"] for key in ACCESS if f"{key}:{side}" in tags), "") != "no"
+        for ok, side in zip(allowed, _SIDES, strict=True)
+    )
+    return forward, backward
+
+
+def _by_oneway(oneway: str, tags: Mapping[str, str]) -> tuple[bool, bool]:
     if oneway in ("no", "false", "0", "alternating"):
         return True, True
     if oneway == "reversible":  # its direction changes with the hour, so no plan can count on it

@@ -65,6 +65,8 @@ def asking(server: str, timeout: float) -> Iterator[list[Any]]:
             pass
         except (requests.Timeout, urllib3.exceptions.TimeoutError, TimeoutError):
             raise refusal(server, f"did not answer within timeout={timeout:g} seconds") from None
+        except requests.exceptions.InvalidSchema as error:
+            raise refusal(server, f"has an address that cannot be used ({error})") from None
         except (OSError, urllib3.exceptions.HTTPError) as error:
             cause = f"could not be reached, or broke off ({type(error).__name__})"
             raise refusal(server, f"{cause}. Check your connection") from None
@@ -91,7 +93,7 @@ class _Listener:
             tell(
                 f"The {self._server} server is busy. Retry {attempt} of {RETRIES} in {pause:.0f} s."
             )
-            time.sleep(pause)
+            time.sleep(max(pause, PAUSE / 30))  # Nominatim allows a request a second
             response = response.connection.send(response.request, **sending)
         if response.is_redirect:
             return response
@@ -99,7 +101,11 @@ class _Listener:
             if response.status_code != 200:
                 raise refusal(self._server, f"answered with HTTP status {response.status_code}")
             body = self._read(response)
-        self.answers.append(self._parse(body))
+        self.answers.append(answer := self._parse(body))
+        if self._server == "Nominatim":  # OSMnx sorts by importance, which may be null
+            body = json.dumps(
+                [m | {"importance": m.get("importance") or 0} for m in answer]
+            ).encode()
         relayed = requests.Response()
         relayed.status_code, relayed.url, relayed.request = 200, response.url, response.request
         relayed.raw = io.BytesIO(body if self._server == "Nominatim" else b'{"elements": []}')

@@ -112,6 +112,30 @@ def test_islands_stay_and_routes_use_the_buffer(server):
     assert min(map(float, corners[::2])) == pytest.approx(lonlat(0, -2050)[1], abs=5e-4)
 
 
+def test_a_mistyped_server_address_is_named_and_nothing_is_cached(server, monkeypatch):
+    graphfl.from_osm("Testville")
+    station = TOWN[7] | {"tags": {"emergency": "ambulance_station"}}
+    server.replies["roads"] = [reply({"elements": [station]})]
+    with monkeypatch.context() as patch:
+        for name in ("NOMINATIM", "OVERPASS"):
+            patch.setenv(f"GRAPHFL_{name}_URL", f"127.0.0.1:{server.server_port}")
+        for name in ("Testville", "Elsewhere"):
+            with pytest.raises(DownloadError, match="address that cannot be used"):
+                graphfl.from_osm(name, existing="osm")
+    assert graphfl.from_osm("Testville", existing="osm").existing
+
+
+def test_the_sea_between_distant_islands_is_not_downloaded(server):
+    far = [shapely.box(*lonlat(x, y), *lonlat(x + 900, y + 900)) for x, y in ((2e5, 0), (0, 2e5))]
+    graphfl.from_osm(shapely.MultiPolygon([AREA, *far]))
+    assert len(server.asked) == 3
+
+
+def test_a_match_without_importance(server):
+    server.replies["search"] = [reply([place(), place() | {"importance": None}])]
+    assert graphfl.from_osm("Testville").candidates
+
+
 def test_mapped_stations(server):
     station = TOWN[7] | {"id": 900, "tags": {"emergency": "ambulance_station", "name": "Wache"}}
     server.replies["roads"].append(reply({"elements": [station]}))

@@ -3,6 +3,7 @@
 import bz2
 import gzip
 
+import networkx as nx
 import osmium
 import pytest
 import shapely
@@ -38,7 +39,7 @@ def test_each_stretch_has_its_own_speed(roads):
     [
         ("0", 30, 100), ("none", 30, 100), ("signals", 30, 100), (None, 30, 100), ("walk", 7, 0),
         ("50;80;60", 50, 0), ("50|40", 40, 0), ("30 MPH", 48.28, 0), ("DE:urban", 50, 0),
-        ("DE:zone20", 20, 0), ("GB:nsl_single", 96.56, 0),
+        ("DE:zone20", 20, 0), ("RU:urban", 60, 0), ("DE:rural", 100, 0), ("GB:nsl_single", 96.56, 0),
     ],
 )  # fmt: skip
 def test_speeds(roads, tmp_path, maxspeed, speed, assumed):
@@ -62,6 +63,8 @@ def test_any_maxspeed_is_plausible_or_unknown(text):
         ({"highway": "motorway", "oneway": "no"}, 100, 100),
         ({"junction": "circular"}, 100, NO_WAY),
         ({"oneway": "yes", "oneway:emergency": "no"}, 100, 100),
+        ({"oneway:motor_vehicle": "yes"}, 100, NO_WAY),
+        ({"vehicle:forward": "no"}, NO_WAY, 100),
         ({"maxspeed:backward": "18"}, 100, 200),
     ],
 )
@@ -79,6 +82,9 @@ def test_directions(roads, tags, forward, backward):
         ({"access": "private"}, True, False),
         ({"highway": "footway", "emergency": "designated"}, True, False),
         ({"access": "no", "motorcar": "yes"}, True, True),
+        ({"access": "no", "emergency": "destination"}, True, False),
+        ({"highway": "track", "access": "private; emergency"}, True, False),
+        ({"highway": "pedestrian", "psv": "yes"}, True, False),
         ({"access": "no"}, False, False),
         ({"highway": "footway"}, False, False),
     ],
@@ -121,6 +127,44 @@ def test_a_clipped_way_is_split_at_the_gap(roads):
 def test_negative_ids_and_ways_before_nodes(tmp_path, sign, order):
     items = elements({sign * n: xy for n, xy in LINE.items()}, [([sign, 2 * sign, 3 * sign], {})])
     assert seconds(write_osm(tmp_path / "josm.osm", items[::order]), sign, 3 * sign) == near(240)
+
+
+def test_deleted_and_repeated_ways_do_not_count(roads):
+    source = roads(LINE, ([1, 2], {}), ([2, 3], {}))
+    whole = source.read_text().replace("<osm ", "<osm generator='JOSM' ")
+    for mark in ("action='delete'", "visible='false'"):
+        source.write_text(whole.replace('<way id="2"', f'<way id="2" {mark}'))
+        assert graphfl.from_osm(source).total_demand == near(1)
+    source.write_text(whole.replace("</osm>", whole[whole.index("<way") :]))
+    assert graphfl.from_osm(source).total_demand == near(2)
+
+
+def test_an_export_that_overpass_cut_short(roads):
+    source = roads(LINE, ([1, 2], {}))
+    text = source.read_text().replace("<osm ", "<osm generator='Overpass API 0.7' ")
+    source.write_text(text.replace("</osm>", "<remark> runtime error: timed out </remark>\n</osm>"))
+    with pytest.raises(InputError, match="incomplete"):
+        graphfl.from_osm(source)
+
+
+def test_a_pbf_with_a_few_nodes_after_the_ways(tmp_path):
+    first, *others = elements(*grid_town())
+    with osmium.SimpleWriter(tmp_path / "late.osm.pbf") as writer:
+        osmium.apply(write_osm(tmp_path / "late.osm", [*others, first]), writer)
+    assert seconds(tmp_path / "late.osm.pbf", 1, 36) == near(180)
+
+
+@pytest.mark.parametrize(
+    "merged", [{"highway": "['residential', 'steps']"}, {"access": "['yes', 'no']"}]
+)
+def test_a_merged_graphml_edge_is_closed_if_a_part_is(tmp_path, merged):
+    graph = nx.MultiDiGraph(crs="epsg:4326")
+    for node, xy in LINE.items():
+        graph.add_node(node, **dict(zip("xy", lonlat(*xy), strict=True)))
+    nx.add_path(graph, [1, 2, 3], highway="residential", length=1000)
+    graph.add_edge(1, 3, **{"highway": "residential", "length": 100} | merged)
+    nx.write_graphml(graph, tmp_path / "town.graphml")
+    assert seconds(tmp_path / "town.graphml", 1, 3) == near(240)
 
 
 def in_every_format(folder):

@@ -86,8 +86,9 @@ def _tags(data: dict[str, Any]) -> dict[str, str]:
     # An edge is only as open as the least open of its ways.
     if kinds := values.get("highway"):
         tags["highway"] = max(kinds, key=lambda kind: (*HIGHWAYS, kind).index(kind))
-    for key in ACCESS:
-        tags |= {key: word for word in ("private", "no") if word in values.get(key, ())}
+    tags |= {
+        key: word for word in ("private", "no") for key in ACCESS if word in values.get(key, ())
+    }
     # The lengths of the merged ways are lost, so each is taken to be as long as the others.
     if speeds := list(filter(None, map(parse_speed, values.get("maxspeed", ())))):
         tags["maxspeed"] = f"{harmonic_mean(speeds):.6f}"

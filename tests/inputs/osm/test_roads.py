@@ -39,7 +39,8 @@ def test_each_stretch_has_its_own_speed(roads):
     [
         ("0", 30, 100), ("none", 30, 100), ("signals", 30, 100), (None, 30, 100), ("walk", 7, 0),
         ("50;80;60", 50, 0), ("50|40", 40, 0), ("30 MPH", 48.28, 0), ("DE:urban", 50, 0),
-        ("DE:zone20", 20, 0), ("RU:urban", 60, 0), ("DE:rural", 100, 0), ("GB:nsl_single", 96.56, 0),
+        ("DE:zone20", 20, 0), ("RU:urban", 60, 0), ("DE:rural", 100, 0),
+        ("GB:nsl_single", 96.56, 0),
     ],
 )  # fmt: skip
 def test_speeds(roads, tmp_path, maxspeed, speed, assumed):

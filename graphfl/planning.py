@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from graphfl import memory
 from graphfl.arrays import Floats, Ints
 from graphfl.errors import InfeasibleError, warn
 from graphfl.network.clock import Clock
@@ -19,6 +20,8 @@ from graphfl.solvers.driver import Driver
 from graphfl.solvers.run import Settings, Status, Step
 from graphfl.solvers.start import WAY_OUT, UnreachableError
 from graphfl.solvers.terms import FREE, Terms
+
+_BYTES_PER_ROW = 400  # for prices, horizons and nearest sites; links are counted when they are made
 
 
 class Effort(NamedTuple):
@@ -103,7 +106,15 @@ def _usable_cores() -> int:
 
 
 def _service(instance: Instance, workers: Workers) -> Service:
-    travel, weight = instance.network.travel, instance.by_place(instance.expected_weight)
+    network = instance.network
+    travel, n_states, n_places = network.travel, len(network.states), len(network.demand_places)
+    copies = 3 * travel.time.nbytes if isinstance(travel, Graph) else 0
+    memory.require(
+        _BYTES_PER_ROW * n_states * n_places + copies,
+        f"A search over {n_places:,} places in {n_states:,} states",
+        "Merge states that are alike, or take a smaller area.",
+    )
+    weight = instance.by_place(instance.expected_weight)
     if isinstance(travel, Graph):
         return GraphService(travel, weight, instance.sites.place, workers)
     return MatrixService(travel, weight, workers)

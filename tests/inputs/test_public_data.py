@@ -42,7 +42,9 @@ def test_malta_keeps_gozo(data):
 
 
 def test_liechtenstein_has_mapped_stations(data):
-    assert graphfl.from_osm(data / "osm/liechtenstein-2024.osm.pbf", existing="osm").existing
+    problem = graphfl.from_osm(data / "osm/liechtenstein-2024.osm.pbf", existing="osm")
+    plan = graphfl.solve(problem, n_facilities=len(problem.existing) + 1)
+    assert plan.mean_time() < graphfl.evaluate(problem).mean_time()
 
 
 @pytest.mark.parametrize(

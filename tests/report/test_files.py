@@ -35,6 +35,18 @@ def test_saved_facilities_read_back_with_the_same_names_and_score(town, plan, tm
     assert again.objective == plan.objective
 
 
+def test_a_csv_saved_by_the_first_release_still_opens(town, tmp_path):
+    (tmp_path / "old.csv").write_text(
+        "id,name,status,street,demand,mean_time,longest_time,number,lon,lat\r\n"
+        "1,,new,Street 1,4.5,30.0,60.0,1,11.0,48.0\r\n"
+        "'=1+1,'=1+1,existing,Street 2,4.5,30.0,60.0,2,11.00201,48.001349\r\n",
+        "utf-8-sig",
+    )
+    problem = graphfl.from_osm(town, existing=tmp_path / "old.csv")
+    assert problem.existing == [1, "=1+1"]
+    assert graphfl.evaluate(problem).objective == graphfl.evaluate(problem, [1, 8]).objective
+
+
 def located(graph):
     nx.set_node_attributes(
         graph, {n: {"x": 1000 + 500 * (n % 3), "y": 500 * (n // 3)} for n in graph}

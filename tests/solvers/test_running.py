@@ -156,6 +156,13 @@ def test_a_method_that_cannot_fit_is_refused_but_auto_copes(monkeypatch):
     assert graphfl.solve(problem, n_facilities=2).gap < 0.01
 
 
+def test_too_many_states_are_refused_before_the_search(monkeypatch):
+    problem = graphfl.from_matrix(np.ones((100, 1000, 1)))
+    monkeypatch.setattr(memory, "available", lambda: 30e6)
+    with pytest.raises(graphfl.InputError, match=r"1,000 places in 100 states.*Merge states"):
+        graphfl.solve(problem, n_facilities=1)
+
+
 def test_auto_narrows_its_working_set_when_memory_is_short(problem, monkeypatch):
     advance, refused = auto.Rounds.advance, []
 

@@ -19,7 +19,7 @@ from graphfl.result import Goal, Result, Search
 from graphfl.solvers.driver import Driver
 from graphfl.solvers.run import Settings, Status, Step
 from graphfl.solvers.start import WAY_OUT, UnreachableError
-from graphfl.solvers.terms import FREE, Terms
+from graphfl.solvers.terms import Terms
 
 _BYTES_PER_ROW = 400  # for prices, horizons and nearest sites; links are counted when they are made
 
@@ -66,7 +66,7 @@ def plans(instance: Instance, goal: Goal, series: Sequence[Terms], effort: Effor
                     answer = driver.fewest_sites(terms, goal.cover_share)
             except UnreachableError as error:
                 raise out_of_reach(instance, int(service.cell[error.row]), "candidate") from None
-            chosen = _without_idle_moves(instance.sites, answer.sites, terms, goal)
+            chosen = _without_idle_moves(instance.sites, answer.sites)
             search = Search(answer.status, answer.lower_bound, tuple(history))
             results.append(
                 scored(instance, instance.sites, chosen, goal, terms.opening_cost, search)
@@ -120,11 +120,9 @@ def _service(instance: Instance, workers: Workers) -> Service:
     return MatrixService(travel, weight, workers)
 
 
-def _without_idle_moves(sites: Sites, chosen: Ints, terms: Terms, goal: Goal) -> Ints:
-    """Keep an existing site where the plan would close it for nothing, or rebuild it in place."""
+def _without_idle_moves(sites: Sites, chosen: Ints) -> Ints:
+    """Keep an existing site where the plan would close it and build another in its place."""
     closed = np.setdiff1d(np.flatnonzero(sites.existing), chosen)
-    if terms.size == FREE and goal.cover_share is None:
-        return np.union1d(chosen, closed)
     chosen = chosen.copy()
     for site in closed:
         twins = np.flatnonzero((sites.place[chosen] == sites.place[site]) & ~sites.existing[chosen])

@@ -21,7 +21,7 @@ def _on_terminal() -> bool:
 
 
 class Progress:
-    """Shows nothing. Its subclasses differ only in `_show` and `__exit__`."""
+    """Shows nothing. Its subclasses put the same texts on a display."""
 
     def __init__(self, target: float) -> None:
         self.prefix = ""

@@ -7,6 +7,8 @@ import matplotlib
 import pytest
 from hypothesis import settings
 
+from tests.towns import town_file
+
 pytest_plugins = ["tests.servers"]
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -54,6 +56,11 @@ def data():
     if not folder.is_dir():
         missing("the public data sets are not here; name their folder in GRAPHFL_TEST_DATA")
     return folder
+
+
+@pytest.fixture(scope="module")
+def town(tmp_path_factory):
+    return town_file(tmp_path_factory.mktemp("town"))
 
 
 @pytest.fixture(scope="module")

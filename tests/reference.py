@@ -13,6 +13,7 @@ from graphfl.network.workers import Workers
 from graphfl.solvers.run import Settings
 from graphfl.solvers.start import begin
 
+METHODS = ["auto", "exact", "ap", "add", "drop", "hybrid"]
 # Forces the path of large graphs: a sample of the sites, short rows, and no help from HiGHS.
 TINY = Settings(sample=1, depth=1, small=0, small_model=0)
 

@@ -15,9 +15,8 @@ from graphfl import (
     solve,
     sweep,
 )
-from tests.reference import grid, random_case, timed
+from tests.reference import METHODS, grid, random_case, timed
 
-METHODS = ["auto", "exact", "ap", "add", "drop", "hybrid"]
 pytestmark = pytest.mark.filterwarnings("ignore:Affinity propagation had")
 
 

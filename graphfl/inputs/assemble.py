@@ -10,11 +10,13 @@ import pandas as pd
 from graphfl import checks
 from graphfl.arrays import Floats, Ints
 from graphfl.errors import InputError, listed
+from graphfl.geography import Geography
 from graphfl.inputs.demand import at_places, read_demand
 from graphfl.inputs.placing import Placer
 from graphfl.inputs.sites import read_sites, sites_at, with_existing
-from graphfl.network.graph import Graph, reverse
-from graphfl.problem import About, Instance, Network, Problem
+from graphfl.labels import Index
+from graphfl.network.graph import Graph, build_graph, reverse
+from graphfl.problem import About, Attributes, Instance, Network, Problem
 
 SNAP_DISTANCE = 500.0  # metres
 
@@ -73,6 +75,25 @@ def state_probabilities(states: Sequence[str], given: Any) -> Floats:
             "Make them sum to 1."
         )
     return found
+
+
+def graph_network(
+    nodes: Index,
+    edges: tuple[Ints, Ints, Floats],
+    names: Sequence[Any],
+    probabilities: Any,
+    *,
+    directed: bool,
+    geography: Geography | None,
+    attributes: Attributes,
+) -> Network:
+    """Make a network of `edges`: their tails, their heads, and their times in each named state."""
+    tail, head, time = edges
+    if not directed:
+        tail, head, time = np.append(tail, head), np.append(head, tail), np.tile(time, 2)
+    states, travel = tuple(map(str, names)), build_graph(len(nodes), tail, head, time)
+    chances = state_probabilities(states, probabilities)
+    return Network(travel, nodes, nodes, states, chances, geography, attributes)
 
 
 def assemble(

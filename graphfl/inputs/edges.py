@@ -11,14 +11,13 @@ from graphfl import checks
 from graphfl.arrays import Floats, Ints
 from graphfl.errors import InputError
 from graphfl.geography import Geography, straight_streets
-from graphfl.inputs.assemble import Request, assemble, state_names, state_probabilities
+from graphfl.inputs.assemble import Request, assemble, graph_network, state_names
 from graphfl.inputs.placing import matching_column
 from graphfl.inputs.tables.coordinates import check_range, coordinates
 from graphfl.inputs.tables.read import read_table
 from graphfl.inputs.tables.sheet import Sheet
 from graphfl.labels import Index, label_array
-from graphfl.network.graph import build_graph
-from graphfl.problem import About, Attributes, Network, Problem
+from graphfl.problem import About, Attributes, Problem
 
 
 def from_edges(
@@ -88,12 +87,15 @@ def from_edges(
         geography = _geography(listing, index, line, tail, head)
     if isinstance(demand, str) and demand not in attributes and sheet.find([demand]) is not None:
         attributes[demand] = _by_target(sheet, demand, index, head)
-    if not directed:
-        tail, head, time = np.append(tail, head), np.append(head, tail), np.tile(time, 2)
-    states = tuple(map(str, names))
-    travel = build_graph(len(index), tail, head, time)
-    chances = state_probabilities(states, probabilities)
-    network = Network(travel, index, index, states, chances, geography, attributes)
+    network = graph_network(
+        index,
+        (tail, head, time),
+        names,
+        probabilities,
+        directed=directed,
+        geography=geography,
+        attributes=attributes,
+    )
     name = "Network" if isinstance(sheet.table.source, pd.DataFrame) else Path(sheet.where).name
     return assemble(network, request, About(name, demand="1 at every node"))
 

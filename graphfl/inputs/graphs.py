@@ -9,12 +9,11 @@ from graphfl import checks
 from graphfl.arrays import Floats, Ints
 from graphfl.errors import InputError, listed
 from graphfl.geography import WGS84, Geography, Streets, straight_streets
-from graphfl.inputs.assemble import Request, assemble, state_names, state_probabilities
+from graphfl.inputs.assemble import Request, assemble, graph_network, state_names
 from graphfl.inputs.osm.profile import CREDIT, rank_of
 from graphfl.inputs.tables.coordinates import parse_crs
 from graphfl.labels import Index, label_array
-from graphfl.network.graph import build_graph
-from graphfl.problem import About, Attributes, Network, Problem
+from graphfl.problem import About, Attributes, Problem
 
 Edges = list[tuple[Any, Any, dict[Any, Any]]]
 
@@ -86,12 +85,15 @@ def from_networkx(
     time = np.stack([_times(edges, name) for name in names])
     attributes = _attributes(graph)
     geography = _geography(graph, attributes, edges, tail, head)
-    if not graph.is_directed():
-        tail, head, time = np.append(tail, head), np.append(head, tail), np.tile(time, 2)
-    states = tuple(map(str, names))
-    travel = build_graph(len(nodes), tail, head, time)
-    chances = state_probabilities(states, probabilities)
-    network = Network(travel, nodes, nodes, states, chances, geography, attributes)
+    network = graph_network(
+        nodes,
+        (tail, head, time),
+        names,
+        probabilities,
+        directed=graph.is_directed(),
+        geography=geography,
+        attributes=attributes,
+    )
     is_osm = bool(edges) and "osmid" in edges[0][2]
     about = About(
         str(graph.name or "Network"),

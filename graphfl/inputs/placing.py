@@ -38,7 +38,6 @@ class Placed(NamedTuple):
     label: Labels
     place: Ints
     xy: Floats | None  # in the network's CRS
-    used: tuple[int, ...]  # the columns that said where
     spread: Spread | None = None  # for the polygons with streets inside
 
 
@@ -141,7 +140,7 @@ class Placer:
         )
         self.leave_out(sheet, role, reason, ~is_near & ~is_empty, details)
         xy = reproject(found.xy, found.crs, geography.crs)
-        return Placed(label, np.where(is_near, place, -1), xy, found.columns, spread)
+        return Placed(label, np.where(is_near, place, -1), xy, spread)
 
     def _snap(self, flat: Floats) -> tuple[Ints, Floats]:
         usable = np.isfinite(flat).all(axis=1)
@@ -206,7 +205,7 @@ class Placer:
                 f"{sheet.at(line)}: {label!r} is not in the network, whose labels look like "
                 f"{places[0]!r}. Correct or remove such rows ({(place < 0).sum():,} in all)."
             )
-        return Placed(places.labels[place], place, None, () if column is None else (column,))
+        return Placed(places.labels[place], place, None)
 
 
 def _table_crs(sheet: Sheet, found: coords.Coordinates, geography: Geography) -> str | None:

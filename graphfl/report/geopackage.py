@@ -7,10 +7,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
-import shapely
 
 from graphfl.geography import Geography
-from graphfl.labels import label_array
 from graphfl.report import scene, tables
 from graphfl.result import Result
 
@@ -30,13 +28,12 @@ def write(result: Result, path: Path) -> None:
 def _roads(result: Result, geography: Geography) -> pd.DataFrame:
     streets = geography.streets
     time, site = scene.along_streets(result, streets)
-    labels = label_array([*result.sites.label.tolist(), None])
+    labels = tables.site_labels(result, site)
     columns = {"name": pd.Series(streets.name, dtype=object)}
     for at, state in enumerate(result.instance.network.states):
-        columns[f"site_{state}"] = pd.Series(labels[site[at]], dtype=object)
+        columns[f"site_{state}"] = pd.Series(labels[at], dtype=object)
         columns[f"time_{state}"] = pd.Series(np.where(np.isfinite(time[at]), time[at], np.nan))
-    lines = shapely.linestrings(streets.xy, indices=scene.street_of_point(streets))
-    return gpd.GeoDataFrame(columns, geometry=lines, crs=geography.crs)
+    return gpd.GeoDataFrame(columns, geometry=scene.lines_of(streets), crs=geography.crs)
 
 
 def _storable(table: pd.DataFrame) -> pd.DataFrame:

@@ -39,13 +39,10 @@ def _packed(values: NDArray[Any], dtype: str) -> str:
 def live_map(shown: Scene, plans: list[tuple[Result, list[dict[str, Any]]]]) -> dict[str, Any]:
     """Gather what the script needs for each plan, which comes with its stations' details."""
     streets = shown.streets
-    lines = (
-        shapely.linestrings(streets.xy, indices=scene.street_of_point(streets))
-        if len(streets.ends)
-        else []
-    )
     width = max(shown.box[1] - shown.box[0], shown.box[3] - shown.box[2])
-    lines = shapely.simplify(lines, min(width * _DETAIL, 3.0), preserve_topology=False)
+    lines = shapely.simplify(
+        scene.lines_of(streets), min(width * _DETAIL, 3.0), preserve_topology=False
+    )
     origin = np.array(shown.box[::2])
     return {
         "plot": json_item(_plot(shown)),

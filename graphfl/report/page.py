@@ -45,11 +45,9 @@ def _templates() -> Environment:
 def render(result: Result, within: float, *, map_only: bool = False) -> str:
     """Write the page. With `map_only`, a plan that has a map is shown by that alone."""
     shown, today = scene.scene_of(result, within), result.today
-    plans = [(plan, _stations(plan, within)) for plan in (result, today) if plan is not None]
-    numbers = dict(zip(result.sites.label.tolist(), count(1), strict=False))
-    for plan, rows in plans[1:]:  # a station has one number, with or without the plan
-        for label, row in zip(plan.sites.label.tolist(), rows, strict=True):
-            row["number"] = str(numbers.get(label, ""))
+    plans = [(result, _stations(result, within))]
+    if today is not None:
+        plans.append((today, _todays_stations(result, today)))
     states = result.instance.network.states
     return (
         _templates()
@@ -93,6 +91,15 @@ def _stations(result: Result, within: float) -> list[dict[str, str]]:
     shares = chain(map(words.share, backup), repeat("-"))
     return [
         row | {"backup": text} for row, text in zip(words.stations(result), shares, strict=False)
+    ]
+
+
+def _todays_stations(result: Result, today: Result) -> list[dict[str, str]]:
+    """Describe them for the map. A station has one number, with or without the plan."""
+    numbers = dict(zip(result.sites.label.tolist(), count(1), strict=False))
+    return [
+        row | {"number": str(numbers.get(label, ""))}
+        for label, row in zip(today.sites.label.tolist(), words.stations(today), strict=True)
     ]
 
 

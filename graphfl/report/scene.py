@@ -1,10 +1,11 @@
 """What the static and the interactive map both show: streets in bands of time, and stations."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from graphfl.arrays import Floats, Ints
+from graphfl.arrays import Floats, Ints, Labels
 from graphfl.geography import Geography, Streets
 from graphfl.network.graph import Graph
 from graphfl.problem import Sites
@@ -69,13 +70,18 @@ def _bands(result: Result, within: float) -> tuple[Floats, list[str]]:
     if abs(limits[nearest] - within) <= step / 2:
         limits[nearest] = within
     texts = [f"{limit / unit:,.4g}" for limit in limits]
-    between = [f"{low} to {high}" for low, high in zip(texts, texts[1:], strict=False)]  # noqa: RUF007
+    between = [f"{low} to {high}" for low, high in pairwise(texts)]
     return limits * (1 + 1e-12), [f"up to {texts[0]}", *between, f"over {texts[-1]}"]
 
 
-def street_of_point(streets: Streets) -> Ints:
-    """Return the street that each point belongs to."""
-    return np.repeat(np.arange(len(streets.ends)), np.diff(streets.start))
+def lines_of(streets: Streets) -> Labels:
+    """Return a Shapely line for each street."""
+    import shapely
+
+    street = np.repeat(np.arange(len(streets.ends)), np.diff(streets.start))
+    return np.asarray(
+        shapely.linestrings(streets.xy, indices=street) if len(street) else [], object
+    )
 
 
 def along_streets(result: Result, streets: Streets) -> tuple[Floats, Ints]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfl.arrays import Floats, Labels
+from graphfl.arrays import Floats, Ints, Labels
 from graphfl.labels import label_array
 from graphfl.report import measures
 from graphfl.result import Result
@@ -24,10 +24,6 @@ def _located(result: Result, columns: dict[str, Any], xy: Floats | None) -> pd.D
     return gpd.GeoDataFrame(frame, geometry=gpd.points_from_xy(*xy.T), crs=geography.crs)
 
 
-def _words(values: Any) -> Labels:
-    return label_array(np.asarray(values).tolist())
-
-
 def demand_xy(result: Result) -> Floats | None:
     """Return where each line of demand lies, in the network's CRS."""
     demand, geography = result.instance.demand, result.instance.network.geography
@@ -36,25 +32,29 @@ def demand_xy(result: Result) -> Floats | None:
 
 def facilities(result: Result) -> pd.DataFrame:
     """List the open sites. `number` is the one on the maps."""
-    sites, geography = result.sites, result.instance.network.geography
-    count = len(sites.place)
+    sites = result.sites
     columns = {
         "id": sites.label,
         **({"name": sites.name} if pd.notna(sites.name).any() else {}),
-        "status": _words(np.where(sites.existing, "existing", "new")),
-        "street": label_array(
-            geography.nearest_street(sites.place) if geography else [None] * count
-        ),
+        "status": label_array("existing" if stands else "new" for stands in sites.existing),
+        "street": label_array(street_names(result, sites.place)),
         "demand": measures.by_site(result),
         "mean_time": measures.mean_by_site(result, result.time),
         "longest_time": measures.longest_by_site(result),
-        "number": np.arange(1, count + 1),
+        "number": np.arange(1, len(sites.place) + 1),
     }
     return _located(result, columns, sites.xy)
 
 
-def _serving(result: Result) -> Labels:
-    return label_array([*result.sites.label.tolist(), None])[result.site]
+def site_labels(result: Result, site: Ints) -> Labels:
+    """Turn positions among the open sites into their labels, and -1 into None."""
+    return label_array([*result.sites.label.tolist(), None])[site]
+
+
+def street_names(result: Result, places: Ints) -> list[str | None]:
+    """Name the street at each place, where the network has streets."""
+    geography = result.instance.network.geography
+    return geography.nearest_street(places) if geography else [None] * len(places)
 
 
 def assignments(result: Result) -> pd.DataFrame:
@@ -63,7 +63,7 @@ def assignments(result: Result) -> pd.DataFrame:
     columns = {
         "demand": np.tile(demand.label, len(states)),
         "state": np.repeat(label_array(states), len(demand.label)),
-        "site": _serving(result).ravel(),
+        "site": site_labels(result, result.site).ravel(),
         "time": result.time.ravel(),
         "weight": demand.weight.ravel(),
     }
@@ -73,7 +73,12 @@ def assignments(result: Result) -> pd.DataFrame:
 def demand(result: Result) -> pd.DataFrame:
     """List the demand once, with columns for each state, which is what a GIS layer needs."""
     lines, columns = result.instance.demand, {"id": result.instance.demand.label}
-    parts = (result.instance.network.states, lines.weight, _serving(result), result.time)
+    parts = (
+        result.instance.network.states,
+        lines.weight,
+        site_labels(result, result.site),
+        result.time,
+    )
     for state, weight, site, time in zip(*parts, strict=True):
         columns |= {f"weight_{state}": weight, f"site_{state}": site, f"time_{state}": time}
     return _located(result, columns, demand_xy(result))

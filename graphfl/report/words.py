@@ -172,11 +172,10 @@ def assumptions(result: Result) -> list[str]:
 
 def stations(result: Result) -> list[dict[str, str]]:
     """Describe the open stations, and then the closed."""
-    geography, total = result.instance.network.geography, result.instance.expected_weight.sum()
+    total = result.instance.expected_weight.sum()
     load, longest = measures.by_site(result), measures.longest_by_site(result)
     mean = measures.mean_by_site(result, result.time)
-    places = np.append(result.sites.place, result.closed.place)
-    streets = geography.nearest_street(places) if geography else [None] * len(places)
+    streets = tables.street_names(result, np.append(result.sites.place, result.closed.place))
     labels = [*result.sites.label.tolist(), *result.closed.label.tolist()]
     names = [*result.sites.name, *result.closed.name]
     rows = [

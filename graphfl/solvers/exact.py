@@ -25,9 +25,10 @@ _BRANCHING_WORK = 2e7  # about a tenth of a second
 
 def branch(run: Run, gap: float, effort: int) -> None:
     """Branch on the prices for a while, if the problem that they leave is small."""
+    if run.prices is None or run.is_settled(gap):
+        return
     sites = _unruled(run)
-    is_affordable = len(sites) * len(run.cap) <= 1000 * run.settings.small_model
-    if is_affordable and run.prices is not None and not run.is_settled(gap):
+    if len(sites) * len(run.cap) <= 1000 * run.settings.small_model:
         Tree(run, sites, run.prices).search(gap, effort * _BRANCHING_WORK)
         run.log("branching")
 

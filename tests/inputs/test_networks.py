@@ -18,9 +18,8 @@ from graphfl import (
     from_networkx,
     solve,
 )
-from tests.reference import timed
+from tests.reference import METHODS, timed
 
-METHODS = ["auto", "exact", "ap", "add", "drop", "hybrid"]
 pytestmark = pytest.mark.filterwarnings("ignore:Affinity propagation had")
 
 

@@ -16,7 +16,7 @@ import graphfl
 from graphfl import GraphFLWarning, InputError, Table
 from graphfl.inputs import files
 from graphfl.inputs.tables import numbers
-from tests.towns import FREE_FLOW, elements, lonlat, town_file, write_osm
+from tests.towns import FREE_FLOW, elements, lonlat, write_osm
 
 SPOTS = [(0, 0), (300, 150), (750, 600)]
 CLEAN = pd.DataFrame(
@@ -26,11 +26,6 @@ CLEAN = pd.DataFrame(
     ],
     columns=["id", "lon", "lat", "calls"],
 )
-
-
-@pytest.fixture(scope="module")
-def town(tmp_path_factory):
-    return town_file(tmp_path_factory.mktemp("town"))
 
 
 def served(town, demand, weight="calls", **keywords):

@@ -12,14 +12,9 @@ from matplotlib.figure import Figure
 import graphfl
 from graphfl.report import files
 from tests.reference import grid, timed
-from tests.towns import AWKWARD, awkward_plan, town_file
+from tests.towns import AWKWARD, awkward_plan
 
 SUFFIXES = [".html", ".png", ".svg", ".pdf", ".gpkg", ".geojson", ".csv", ".xlsx", ".json"]
-
-
-@pytest.fixture(scope="module")
-def town(tmp_path_factory):
-    return town_file(tmp_path_factory.mktemp("town"))
 
 
 @pytest.fixture(scope="module")

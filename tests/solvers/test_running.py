@@ -16,7 +16,7 @@ import graphfl
 from graphfl import memory
 from graphfl.progress import Progress
 from graphfl.solvers import auto, highs
-from tests.reference import TINY, grid, solve_with
+from tests.reference import METHODS, TINY, grid, solve_with
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +61,7 @@ def test_a_wide_gap_stops_sooner(problem):
     assert len(quick.history) < len(full.history)
 
 
-@pytest.mark.parametrize("method", ["auto", "exact", "ap", "add", "drop", "hybrid"])
+@pytest.mark.parametrize("method", METHODS)
 def test_no_time_at_all(problem, method):
     solution = graphfl.solve(problem, n_facilities=12, method=method, time_limit=1e-9)
     assert (solution.status, len(solution.sites)) == ("time limit", 12)

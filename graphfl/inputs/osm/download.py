@@ -86,18 +86,17 @@ class Downloader(NamedTuple):
                 "give radius. If it is, give from_osm an extract (.osm.pbf), such as Geofabrik's."
             )
         tell(f"Roads of {name} ({area:,.1f} km²)")
-        outline = _grown(boundary, max(buffer - _OSMNX_BUFFER, 1.0))
         question = f"roads {_FILTER} {buffer:g} {boundary.wkb_hex}"
         return from_elements(
-            cached(question, lambda: self._roads(name, outline), refresh=self.refresh)
+            cached(question, lambda: self._roads(name, boundary, buffer), refresh=self.refresh)
         )
 
-    def _roads(self, name: str, outline: Any) -> list[Any]:
+    def _roads(self, name: str, boundary: Any, buffer: float) -> list[Any]:
         import osmnx
 
         tell("Downloading them from OpenStreetMap. A city can take a few minutes, once.")
         ask = partial(osmnx.graph_from_polygon, custom_filter=_FILTER, simplify=False)
-        elements = self._elements(ask, outline)
+        elements = self._elements(ask, _grown(boundary, max(buffer - _OSMNX_BUFFER, 1.0)))
         try:
             extract = from_elements(elements)
         except (KeyError, TypeError, ValueError, AttributeError):

@@ -38,7 +38,8 @@ def read_roads(path: Path) -> Extract:
         processor = _processor(path, osmium.osm.NODE | osmium.osm.WAY).with_locations()
         processor.with_filter(osmium.filter.EntityFilter(osmium.osm.WAY))
         processor.with_filter(osmium.filter.TagFilter(*(("highway", kind) for kind in HIGHWAYS)))
-        passed = _deleted_ways(path, processor.header.get("generator"))
+        header = processor.header  # each look opens the file again
+        passed = _deleted_ways(path, header.get("generator"))
         for way in processor:
             if way.id in passed or not way.visible:
                 continue
@@ -52,7 +53,7 @@ def read_roads(path: Path) -> Extract:
         node, lonlat = table[:, 0].copy(), table[:, 1:] / _FIXED_POINT
         lonlat[(np.abs(lonlat) > (180, 90)).any(axis=1)] = np.nan
         if (
-            processor.header.get("sorting") != "Type_then_ID"
+            header.get("sorting") != "Type_then_ID"
             or node.min(initial=0) < 0
             or np.isnan(lonlat).all()
         ):

@@ -2,7 +2,6 @@
 
 import ast
 import io
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import harmonic_mean
@@ -17,6 +16,7 @@ from graphfl.inputs.graphs import edge_shape
 from graphfl.inputs.osm.extract import NO_ID, Extract, Ways
 from graphfl.inputs.osm.profile import ACCESS, HIGHWAYS, TAGS, parse_speed
 from graphfl.inputs.tables.coordinates import parse_crs
+from graphfl.inputs.tables.sheet import WHOLE
 from graphfl.labels import label_array
 
 
@@ -38,7 +38,7 @@ def read_graphml(path: Path) -> Extract:
 
 def _extract(graph: Any, crs: str) -> Extract:
     xy = {node: np.array([data["x"], data["y"]], float) for node, data in graph.nodes(data=True)}
-    is_numbered = all(re.fullmatch("0|-?[1-9][0-9]{0,17}", node) for node in graph)
+    is_numbered = all(WHOLE.fullmatch(node) for node in graph)
     number = {node: int(node) if is_numbered else at for at, node in enumerate(graph)}
     ways, nodes, shapes, lengths = Ways(), [], [], []
     for tail, head, data, oneway in _streets(graph):

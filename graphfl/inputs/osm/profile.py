@@ -1,7 +1,7 @@
 """The road profile: which ways a vehicle may use, in which direction, and how fast."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from graphfl import checks
@@ -122,9 +122,13 @@ def road(tags: Mapping[str, str], profile: str, speeds: Mapping[str, float]) -> 
     return Road(kind, forward, backward, assumed) if any(allowed) else None
 
 
+def _most_specific(tags: Mapping[str, str], keys: Iterable[str], default: str = "") -> str:
+    return next((tags[key] for key in keys if key in tags), default)
+
+
 def _is_open(tags: Mapping[str, str], profile: str) -> bool:
     highway, service = tags["highway"], tags.get("service")
-    access = next((tags[key] for key in ACCESS if key in tags), "yes").replace(" ", "").split(";")
+    access = _most_specific(tags, ACCESS, "yes").replace(" ", "").split(";")
     if tags.get("area") == "yes":
         return False
     is_signed = (
@@ -148,10 +152,9 @@ def _is_open(tags: Mapping[str, str], profile: str) -> bool:
 def _directions(tags: Mapping[str, str], profile: str) -> tuple[bool, bool]:
     if profile == "ambulance" and "oneway:emergency" in tags:
         return _by_oneway(tags["oneway:emergency"], tags)
-    allowed = _by_oneway(next((tags[key] for key in _ONEWAY if key in tags), ""), tags)
+    allowed = _by_oneway(_most_specific(tags, _ONEWAY), tags)
     forward, backward = (
-        ok
-        and next((tags[f"{key}:{side}"] for key in ACCESS if f"{key}:{side}" in tags), "") != "no"
+        ok and _most_specific(tags, (f"{key}:{side}" for key in ACCESS)) != "no"
         for ok, side in zip(allowed, _SIDES, strict=True)
     )
     return forward, backward

@@ -17,7 +17,7 @@ from graphfl.labels import label_array
 from graphfl.problem import Attributes
 
 FORMULA = re.compile(r"'*[=+\-@\t\r]")  # what a spreadsheet would run; saved with a leading '
-_WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
+WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")  # a label that loses nothing as a number
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ class Sheet:
             return np.where(pd.isna(cells), np.array(None), cells.astype(object))
         codes, distinct = pd.factorize(cells)
         texts = [self._text(cell) for cell in distinct.tolist()]
-        if all(_WHOLE.fullmatch(text) for text in texts if text):
+        if all(WHOLE.fullmatch(text) for text in texts if text):
             return np.asarray(
                 label_array([*(int(text) if text else None for text in texts), None])[codes]
             )

@@ -1,13 +1,16 @@
 import json
 import signal
 
+import networkx as nx
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from graphfl import InputError
 from graphfl.cli import main, parsing
+from graphfl.inputs import files
 from graphfl.progress import Progress
+from tests.reference import timed
 from tests.towns import AWKWARD, lonlat, town_file
 
 
@@ -144,3 +147,11 @@ def test_any_text_gives_a_value_or_an_input_error(parser, text):
         value = str(error)
         assert value.startswith("--flag ")
     assert isinstance(value, float | int | list | tuple | str | None)
+
+
+def test_graphml_read_as_a_plain_graph_has_the_usual_limit_on_size(run, monkeypatch):
+    nx.write_graphml(timed(nx.path_graph(3)), "plain.graphml")
+    line = "solve plain.graphml --weight travel_time --facilities 1 --json"
+    assert json.loads(run(line)[1])["sites"] == ["1"]
+    monkeypatch.setattr(files, "MOST_UNPACKED", 50)
+    assert "plain.graphml unpacks to more than" in run(line)[2]

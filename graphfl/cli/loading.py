@@ -1,6 +1,7 @@
 """Build the problem that the flags describe."""
 
 import inspect
+import io
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +9,7 @@ import graphfl
 from graphfl.cli import parsing
 from graphfl.cli.options import Source
 from graphfl.errors import InputError
-from graphfl.inputs.files import existing_file, plain_suffix, reading
+from graphfl.inputs.files import existing_file, plain_suffix, reading, unpacked
 from graphfl.inputs.osm.source import MAP_SUFFIXES, is_path
 
 _FLAGS = {
@@ -48,7 +49,8 @@ def _reader(flags: Source, edges: Any) -> tuple[Callable[..., graphfl.Problem], 
         import networkx as nx
 
         with reading(path, "GraphML"):
-            return graphfl.from_networkx, "a graph with --weight", [nx.read_graphml(path)]
+            graph = nx.read_graphml(io.BytesIO(unpacked(path)))
+        return graphfl.from_networkx, "a graph with --weight", [graph]
     return graphfl.from_osm, "OpenStreetMap roads", [path]
 
 

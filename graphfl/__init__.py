@@ -15,16 +15,16 @@ from typing import TYPE_CHECKING, Any
 from graphfl.errors import DownloadError, GraphFLError, GraphFLWarning, InfeasibleError, InputError
 
 if TYPE_CHECKING:
-    from graphfl.inputs.edges import from_edges
-    from graphfl.inputs.graphs import from_networkx
-    from graphfl.inputs.matrices import from_matrix
     from graphfl.inputs.osm.sample import sample
     from graphfl.inputs.osm.source import from_osm
     from graphfl.inputs.osm.traffic import State
+    from graphfl.inputs.sources.edges import from_edges
+    from graphfl.inputs.sources.graphs import from_networkx
+    from graphfl.inputs.sources.matrices import from_matrix
     from graphfl.inputs.tables.sheet import Table
+    from graphfl.model.status import Status
     from graphfl.problem import Problem
     from graphfl.solution import Solution, Sweep, compare
-    from graphfl.solvers.run import Status
     from graphfl.solving import evaluate, solve, sweep
 
 __version__ = "0.1.0"
@@ -53,16 +53,16 @@ __all__ = [
 
 # Each name loads its module on first use, which keeps `import graphfl` and `--help` instant.
 _MODULES = {
-    "inputs.edges": ["from_edges"],
-    "inputs.graphs": ["from_networkx"],
-    "inputs.matrices": ["from_matrix"],
+    "inputs.sources.edges": ["from_edges"],
+    "inputs.sources.graphs": ["from_networkx"],
+    "inputs.sources.matrices": ["from_matrix"],
     "inputs.osm.sample": ["sample"],
     "inputs.osm.source": ["from_osm"],
     "inputs.osm.traffic": ["State"],
     "inputs.tables.sheet": ["Table"],
     "problem": ["Problem"],
     "solution": ["Solution", "Sweep", "compare"],
-    "solvers.run": ["Status"],
+    "model.status": ["Status"],
     "solving": ["evaluate", "solve", "sweep"],
 }
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from graphfl import checks
+from graphfl.base import checks
 from graphfl.errors import InputError
+from graphfl.model.scored import ScoredPlan
+from graphfl.model.status import Status, Step
 from graphfl.report import files, measures, tables, words
 from graphfl.report.summary import Summary
-from graphfl.result import Result
-from graphfl.solvers.run import Status, Step
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +31,7 @@ class Solution:
 
     __slots__ = ("_result",)
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: ScoredPlan) -> None:
         self._result = result
 
     @property
@@ -177,7 +177,7 @@ class Sweep:
         results, target = self._results(within)
         files.save_sweep([result.named(name) for result in results], target, path)
 
-    def _results(self, within: float | None) -> tuple[list[Result], float]:
+    def _results(self, within: float | None) -> tuple[list[ScoredPlan], float]:
         return [one._result for one in self.solutions], self.solutions[0]._within(within)
 
     def __repr__(self) -> str:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from graphfl import checks
+from graphfl.asking.planning import Effort, plans, scored
+from graphfl.asking.question import checked_goal, checked_terms, instance_of, opening_costs
+from graphfl.base import checks
 from graphfl.errors import InputError
-from graphfl.inputs.sites import chosen_sites
-from graphfl.planning import Effort, plans, scored
+from graphfl.inputs.placing.sites import chosen_sites
+from graphfl.model.status import Search
 from graphfl.problem import Problem
-from graphfl.question import checked_goal, checked_terms, instance_of, opening_costs
-from graphfl.result import Search
 from graphfl.solution import Solution, Sweep
 from graphfl.solvers.driver import METHODS
 from graphfl.solvers.run import Settings

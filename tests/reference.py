@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 import graphfl
-from graphfl import planning, question
+from graphfl.asking import planning, question
 from graphfl.network.clock import Clock
 from graphfl.network.workers import Workers
 from graphfl.solvers.run import Settings

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from graphfl import InputError
+from graphfl.asking.progress import Progress
 from graphfl.cli import main, parsing
 from graphfl.inputs import files
-from graphfl.progress import Progress
 from tests.reference import timed
 from tests.towns import AWKWARD, lonlat, town_file
 

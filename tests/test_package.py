@@ -14,21 +14,18 @@ from graphfl.cli.commands import app
 
 PACKAGE = Path(graphfl.__file__).parent
 RECORD = Path(__file__).with_name("interface.txt")
-# A module may import from its own line and from those above it.
-LAYERS = [
-    {"errors", "arrays", "atomic", "checks", "labels", "memory"},
-    {"network"},
-    {"problem", "geography"},
-    {"inputs"},
-    {"solvers"},
-    {"result"},
-    {"report"},
-    {"solution"},
-    {"solving", "planning", "question", "progress"},
-    {"cli", "__main__", "__init__"},
-]
+# What each part may import, besides itself, `errors` and `base`.
+BELOW = {"errors": set(), "base": set(), "network": set()}
+BELOW["model"] = {"network"}
+BELOW["problem"] = BELOW["solvers"] = {"network", "model"}
+BELOW["inputs"] = {"network", "model", "problem"}
+BELOW["report"] = {"network", "model"}
+BELOW["solution"] = {"model", "report"}
+BELOW["asking"] = {"network", "model", "problem", "inputs", "solvers"}
+BELOW["solving"] = set(BELOW)
+BELOW["cli"] = BELOW["__main__"] = BELOW["__init__"] = {*BELOW, "cli", "__init__"}
 ARRAYS_ONLY = {"pandas", "networkx", "geopandas", "shapely", "pyproj"}
-ARRAYS_ONLY |= {f"graphfl.{name}" for name in ("labels", "problem", "geography", "inputs")}
+ARRAYS_ONLY |= {"graphfl.base.labels", "graphfl.model.instance", "graphfl.model.geography"}
 
 
 def parameters(name, function):
@@ -71,14 +68,14 @@ def imports(path):
 
 
 def test_imports_follow_the_layers():
-    level = {name: at for at, names in enumerate(LAYERS) for name in names} | {"__version__": 0}
     for path in PACKAGE.rglob("*.py"):
         own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        allowed = {own, "errors", "base", "__version__", *BELOW[own]}
         for name in imports(path):
             top, inner, *_ = [*name.split("."), "__init__"]
-            assert top != "graphfl" or level[inner] <= level[own], f"{path} imports {name}"
+            assert top != "graphfl" or inner in allowed, f"{path} imports {name}"
             if own in ("network", "solvers"):
-                assert not {top, f"{top}.{inner}"} & ARRAYS_ONLY, f"{path} imports {name}"
+                assert not name.startswith(tuple(ARRAYS_ONLY)), f"{path} imports {name}"
 
 
 def python(code, **environment):

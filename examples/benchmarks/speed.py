@@ -16,7 +16,7 @@ from sklearn.cluster import AffinityPropagation
 
 import graphfl
 from graphfl.network.links import Links
-from graphfl.solvers import affinity
+from graphfl.solvers.paper import affinity
 
 
 def scikit_learn(_: Path) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import graphfl
+from graphfl.base.atomic import writable
 from graphfl.cli import parsing
 from graphfl.cli.loading import load
 from graphfl.cli.options import Output, Scoring, Search, Source
@@ -61,7 +62,7 @@ def run(
 
 
 def _checked(path: str, source: Source, suffixes: Collection[str]) -> Path:
-    target = files.writable(path, suffixes)
+    target = writable(path, suffixes)
     for name in ("source", "demand", "existing", "candidates", "nodes", "boundary"):
         given = getattr(source, name)
         if given and target.exists() and _is_same(target, given):

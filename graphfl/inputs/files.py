@@ -10,7 +10,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from graphfl import memory
+from graphfl.base import memory
 from graphfl.errors import GraphFLError, InputError, TooLargeError
 
 MOST_UNPACKED = 2_000_000_000  # bytes of a table or GraphML file, which are read whole

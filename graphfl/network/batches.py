@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphfl.arrays import Flags, Floats, Ints
+from graphfl.base.arrays import Flags, Floats, Ints
 from graphfl.network.cost import TimeCost, link_cost
 from graphfl.network.graph import Graph
 from graphfl.network.heap import Heap, new_heap, pop, push

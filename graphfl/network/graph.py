@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from graphfl.arrays import Floats, Ints
+from graphfl.base.arrays import Floats, Ints
 from graphfl.network.jit import inner_kernel, kernel
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphfl.arrays import Floats, Ints
+from graphfl.base.arrays import Floats, Ints
 from graphfl.network.jit import inner_kernel
 
 

@@ -12,7 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def _source_digest() -> str:
     package = Path(__file__).parent.parent
-    files = sorted([*package.glob("network/*.py"), *package.glob("solvers/*.py")])
+    files = sorted([*package.glob("network/*.py"), *package.glob("solvers/**/*.py")])
     sources = (file.read_bytes() for file in files)
     return hashlib.sha256(
         b"".join(s for s in sources if b"numba" in s or b"kernel" in s)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphfl.arrays import Floats, Ints
+from graphfl.base.arrays import Floats, Ints
 from graphfl.network.jit import kernel
 
 _SHELL_GAPS = (44842, 19930, 8858, 3937, 1750, 701, 301, 132, 57, 23, 10, 4, 1)

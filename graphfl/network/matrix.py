@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphfl.arrays import Floats, Ints
+from graphfl.base.arrays import Floats, Ints
 from graphfl.network.cost import TimeCost, link_cost
 from graphfl.network.jit import inner_kernel, kernel
 from graphfl.network.links import Pairs, Piece, group_by_site, new_pairs

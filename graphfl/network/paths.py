@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphfl.arrays import Floats, Ints
+from graphfl.base.arrays import Floats, Ints
 from graphfl.network.graph import Graph
 from graphfl.network.heap import Heap, new_heap, pop, push
 from graphfl.network.jit import inner_kernel, kernel

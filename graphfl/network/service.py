@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from graphfl import memory
-from graphfl.arrays import Flags, Floats, Ints
+from graphfl.base import memory
+from graphfl.base.arrays import Flags, Floats, Ints
 from graphfl.network import batches, matrix, paths
 from graphfl.network.cost import TimeCost, radius
 from graphfl.network.graph import (

@@ -12,10 +12,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from graphfl.errors import printable
-from graphfl.geography import Rank
+from graphfl.model.geography import Rank
+from graphfl.model.scored import ScoredPlan
 from graphfl.report import measures, scene, tables, words
 from graphfl.report.scene import INK, NEW, NO_STATION, TIME_COLOURS, UNSERVED, Scene
-from graphfl.result import Result
 
 _SIZE = (9.0, 7.5)  # inches
 _MOST_NUMBERED = 60
@@ -42,7 +42,7 @@ def _title(ax: Axes, *lines: str) -> None:
     ax.set_title(printable("\n".join(lines)), loc="left", fontsize=10.5, parse_math=False)
 
 
-def plot(result: Result, ax: Axes | None, state: int | None, within: float) -> Axes:
+def plot(result: ScoredPlan, ax: Axes | None, state: int | None, within: float) -> Axes:
     """Draw the map for one state, or with the mean time over all of them."""
     shown = scene.scene_of(result, within)
     ax = _axes(ax, _SIZE if shown else (7, 4))
@@ -79,7 +79,7 @@ def plot(result: Result, ax: Axes | None, state: int | None, within: float) -> A
     return ax
 
 
-def _streets(result: Result, shown: Scene, ax: Axes, state: int | None) -> list[Line2D]:
+def _streets(result: ScoredPlan, shown: Scene, ax: Axes, state: int | None) -> list[Line2D]:
     streets = shown.streets
     time = scene.along_streets(result, streets)[0]
     band = shown.band(scene.pooled(result, time) if state is None else time[state])
@@ -96,7 +96,7 @@ def _streets(result: Result, shown: Scene, ax: Axes, state: int | None) -> list[
     return keys
 
 
-def _stations(result: Result, shown: Scene, ax: Axes) -> list[Line2D]:
+def _stations(result: ScoredPlan, shown: Scene, ax: Axes) -> list[Line2D]:
     xy, existing = shown.stations(result.sites), result.sites.existing
     is_numbered = len(xy) <= _MOST_NUMBERED
     style: dict[str, Any] = {"linestyle": "", "markersize": 13 if is_numbered else 5, "zorder": 3}
@@ -135,7 +135,7 @@ def _scale_bar(shown: Scene, ax: Axes) -> None:
     ax.annotate(text, (left, y), (0, 4), textcoords="offset points", fontsize=8)
 
 
-def _curve(result: Result, ax: Axes, state: int | None) -> None:
+def _curve(result: ScoredPlan, ax: Axes, state: int | None) -> None:
     times = np.linspace(0, 1.1 * measures.typical_longest(result, 1), 400)
     ax.plot(times, measures.share_reached(result, times, state), color=NEW, label="plan")
     if result.today is not None:
@@ -151,7 +151,7 @@ def _curve(result: Result, ax: Axes, state: int | None) -> None:
     ax.yaxis.set_major_formatter(PercentFormatter(1))
 
 
-def plot_sweep(results: list[Result], within: float, ax: Axes | None) -> Axes:
+def plot_sweep(results: list[ScoredPlan], within: float, ax: Axes | None) -> Axes:
     """Draw what each further facility adds."""
     ax, table, first = _axes(ax, (7, 4)), tables.by_count(results, within), results[0]
     count = table["n_facilities"]

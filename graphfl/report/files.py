@@ -3,62 +3,31 @@
 import json
 import math
 import os
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from graphfl.atomic import replacing
-from graphfl.errors import InputError, listed
-from graphfl.geography import WGS84, reproject
+from graphfl.base.atomic import saving
+from graphfl.model.geography import WGS84, reproject
+from graphfl.model.scored import ScoredPlan
 from graphfl.report import measures, sheets, tables, words
-from graphfl.result import Result
 
 IMAGES = (".png", ".svg", ".pdf")
 SWEEP_SUFFIXES = (".csv", ".xlsx", ".json", *IMAGES)
 
 
-def writable(path: str | os.PathLike[str], suffixes: Collection[str]) -> Path:
-    """Check that a file of a known kind can be written at `path`."""
-    target = Path(path).expanduser()
-    folder = target.resolve().parent
-    if target.suffix.lower() not in suffixes:
-        raise InputError(
-            f"{target}: the suffix says what to write. Use {listed(suffixes, 20, str)}."
-        )
-    if not folder.is_dir():
-        raise InputError(f"{target}: there is no folder {folder}. Create it, or choose another.")
-    if target.is_dir():
-        raise InputError(f"{target} is a folder. Give the name of a file.")
-    if not os.access(folder, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
-        raise InputError(f"{target} may not be written. Choose another place, or allow it.")
-    return target
-
-
-@contextmanager
-def _draft(path: str | os.PathLike[str], suffixes: Collection[str]) -> Iterator[Path]:
-    try:
-        with replacing(writable(path, suffixes)) as draft:
-            yield draft
-    except OSError as error:
-        raise InputError(
-            f"{path} could not be written ({error.strerror or error}), and is as it was. Close it "
-            "in other programs, make room, or choose another place."
-        ) from error
-
-
-def save_plan(result: Result, path: str | os.PathLike[str], within: float) -> None:
+def save_plan(result: ScoredPlan, path: str | os.PathLike[str], within: float) -> None:
     """Write one plan."""
-    with _draft(path, PLAN_SUFFIXES) as draft:
+    with saving(path, PLAN_SUFFIXES) as draft:
         _WRITERS[draft.suffix.lower()](result, draft, within)
 
 
-def save_sweep(results: list[Result], within: float, path: str | os.PathLike[str]) -> None:
+def save_sweep(results: list[ScoredPlan], within: float, path: str | os.PathLike[str]) -> None:
     """Write a sweep's table or its plot."""
-    with _draft(path, SWEEP_SUFFIXES) as draft:
+    with saving(path, SWEEP_SUFFIXES) as draft:
         suffix = draft.suffix.lower()
         if suffix in IMAGES:
             from graphfl.report import figures
@@ -72,7 +41,7 @@ def save_sweep(results: list[Result], within: float, path: str | os.PathLike[str
             sheets.write_excel({"sweep": tables.by_count(results, within)}, draft)
 
 
-def record(result: Result, within: float) -> dict[str, Any]:
+def record(result: ScoredPlan, within: float) -> dict[str, Any]:
     """Gather a plan's figures, for JSON."""
     states = result.instance.network.states
     return {
@@ -92,7 +61,7 @@ def record(result: Result, within: float) -> dict[str, Any]:
     }
 
 
-def sweep_record(results: list[Result], within: float) -> dict[str, Any]:
+def sweep_record(results: list[ScoredPlan], within: float) -> dict[str, Any]:
     """Gather the figures of each plan of a sweep."""
     return {"solutions": [record(result, within) for result in results]}
 
@@ -122,25 +91,25 @@ def _flat(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _html(result: Result, path: Path, within: float) -> None:
+def _html(result: ScoredPlan, path: Path, within: float) -> None:
     from graphfl.report import page
 
     path.write_text(page.render(result, within), "utf-8", "replace")
 
 
-def _image(result: Result, path: Path, within: float) -> None:
+def _image(result: ScoredPlan, path: Path, within: float) -> None:
     from graphfl.report import figures
 
     figures.save(path, lambda ax: figures.plot(result, ax, None, within))
 
 
-def _geopackage(result: Result, path: Path, _: float) -> None:
+def _geopackage(result: ScoredPlan, path: Path, _: float) -> None:
     from graphfl.report import geopackage
 
     geopackage.write(result, path)
 
 
-def _geojson(result: Result, path: Path, _: float) -> None:
+def _geojson(result: ScoredPlan, path: Path, _: float) -> None:
     features = []
     is_whole = all(isinstance(label, int) for label in result.sites.label.tolist())
     for row in _flat(tables.facilities(result)).to_dict("records"):
@@ -153,11 +122,11 @@ def _geojson(result: Result, path: Path, _: float) -> None:
     path.write_text(as_json(collection), "utf-8")
 
 
-def _csv(result: Result, path: Path, _: float) -> None:
+def _csv(result: ScoredPlan, path: Path, _: float) -> None:
     sheets.write_csv(_flat(tables.facilities(result)), path)
 
 
-def _excel(result: Result, path: Path, within: float) -> None:
+def _excel(result: ScoredPlan, path: Path, within: float) -> None:
     figures = tables.by_state(result, within)
     notes = [words.changes(result), words.proof(result), *words.assumptions(result)]
     book = {
@@ -171,11 +140,11 @@ def _excel(result: Result, path: Path, within: float) -> None:
     sheets.write_excel(book, path)
 
 
-def _json(result: Result, path: Path, within: float) -> None:
+def _json(result: ScoredPlan, path: Path, within: float) -> None:
     path.write_text(as_json(record(result, within)), "utf-8")
 
 
-_WRITERS: dict[str, Callable[[Result, Path, float], None]] = {
+_WRITERS: dict[str, Callable[[ScoredPlan, Path, float], None]] = {
     ".html": _html,
     **dict.fromkeys(IMAGES, _image),
     ".gpkg": _geopackage,

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import pyogrio
 
-from graphfl.geography import Geography
+from graphfl.model.geography import Geography
+from graphfl.model.scored import ScoredPlan
 from graphfl.report import scene, tables
-from graphfl.result import Result
 
 
-def write(result: Result, path: Path) -> None:
+def write(result: ScoredPlan, path: Path) -> None:
     """Write the layers. Without coordinates there are no roads, and the others are plain tables."""
     layers = {"facilities": tables.facilities(result), "demand": tables.demand(result)}
     if geography := result.instance.network.geography:
@@ -25,7 +25,7 @@ def write(result: Result, path: Path) -> None:
             pyogrio.write_dataframe(_storable(table), path, name, "GPKG", layer_options=credit)
 
 
-def _roads(result: Result, geography: Geography) -> pd.DataFrame:
+def _roads(result: ScoredPlan, geography: Geography) -> pd.DataFrame:
     streets = geography.streets
     time, site = scene.along_streets(result, streets)
     labels = tables.site_labels(result, site)

@@ -5,7 +5,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
-from graphfl.geography import Geography, straight_streets
+from graphfl.model.geography import Geography, straight_streets
 from graphfl.network.graph import Graph, tails
 
 _PIVOTS = 30

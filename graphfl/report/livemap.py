@@ -20,11 +20,11 @@ from bokeh.models import (  # type: ignore[attr-defined]
 from bokeh.plotting import figure
 from numpy.typing import NDArray
 
-from graphfl.arrays import Ints
-from graphfl.geography import Rank, Streets
+from graphfl.base.arrays import Ints
+from graphfl.model.geography import Rank, Streets
+from graphfl.model.scored import ScoredPlan
 from graphfl.report import scene
 from graphfl.report.scene import INK, NEW, NO_STATION, TIME_COLOURS, UNSERVED, Scene
-from graphfl.result import Result
 
 # Okabe and Ito's colours for colour-blind readers, with an indigo for their faint yellow.
 CATCHMENT_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288")
@@ -36,7 +36,7 @@ def _packed(values: NDArray[Any], dtype: str) -> str:
     return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
 
 
-def live_map(shown: Scene, plans: list[tuple[Result, list[dict[str, Any]]]]) -> dict[str, Any]:
+def live_map(shown: Scene, plans: list[tuple[ScoredPlan, list[dict[str, Any]]]]) -> dict[str, Any]:
     """Gather what the script needs for each plan, which comes with its stations' details."""
     streets = shown.streets
     width = max(shown.box[1] - shown.box[0], shown.box[3] - shown.box[2])
@@ -58,7 +58,7 @@ def live_map(shown: Scene, plans: list[tuple[Result, list[dict[str, Any]]]]) -> 
     }
 
 
-def _views(result: Result, shown: Scene, rows: list[dict[str, Any]]) -> dict[str, Any]:
+def _views(result: ScoredPlan, shown: Scene, rows: list[dict[str, Any]]) -> dict[str, Any]:
     """Describe a plan for all states together, and then for each."""
     time, site = scene.along_streets(result, shown.streets)
     colour = _catchment_colours(result, shown.streets)[site]
@@ -81,7 +81,7 @@ def _views(result: Result, shown: Scene, rows: list[dict[str, Any]]) -> dict[str
     }
 
 
-def _catchment_colours(result: Result, streets: Streets) -> Ints:
+def _catchment_colours(result: ScoredPlan, streets: Streets) -> Ints:
     """Colour each site unlike its neighbours. The entry after the last is for no site."""
     count, choices = len(result.sites.place), len(CATCHMENT_COLOURS)
     pairs = result.at_places.site[:, streets.ends].reshape(-1, 2)

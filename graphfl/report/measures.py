@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphfl.arrays import Flags, Floats
-from graphfl.result import Result
+from graphfl.base.arrays import Flags, Floats
+from graphfl.model.scored import ScoredPlan
 
 _USUAL_TARGET = 480.0  # seconds
 
@@ -20,7 +20,7 @@ class Headline(NamedTuple):
 
 
 def _weighted(
-    result: Result, values: Floats | Flags, state: int | None
+    result: ScoredPlan, values: Floats | Flags, state: int | None
 ) -> tuple[Floats | Flags, Floats]:
     """Return the values that have weight, and their weights."""
     instance = result.instance
@@ -28,22 +28,22 @@ def _weighted(
     return (values if state is None else values[state])[weight > 0], weight[weight > 0]
 
 
-def _mean(result: Result, values: Floats | Flags, state: int | None) -> float:
+def _mean(result: ScoredPlan, values: Floats | Flags, state: int | None) -> float:
     found, weight = _weighted(result, values, state)
     return float((found * weight).sum() / weight.sum()) if len(weight) else np.nan
 
 
-def mean_time(result: Result, state: int | None) -> float:
+def mean_time(result: ScoredPlan, state: int | None) -> float:
     """Return the mean time."""
     return _mean(result, result.time, state)
 
 
-def coverage(result: Result, within: float, state: int | None) -> float:
+def coverage(result: ScoredPlan, within: float, state: int | None) -> float:
     """Return the share of the demand that is reached within a time."""
     return _mean(result, result.in_time(result.travel, within), state)
 
 
-def quantile(result: Result, share: float, state: int | None) -> float:
+def quantile(result: ScoredPlan, share: float, state: int | None) -> float:
     """Return the least time within which the share is reached."""
     time, weight = _weighted(result, result.time, state)
     if not len(time):
@@ -54,7 +54,7 @@ def quantile(result: Result, share: float, state: int | None) -> float:
     return float(time[order[at]])
 
 
-def headline(result: Result, within: float, state: int | None) -> Headline:
+def headline(result: ScoredPlan, within: float, state: int | None) -> Headline:
     """Return the usual figures."""
     return Headline(
         mean_time(result, state),
@@ -64,7 +64,7 @@ def headline(result: Result, within: float, state: int | None) -> Headline:
     )
 
 
-def share_reached(result: Result, times: Floats, state: int | None) -> Floats:
+def share_reached(result: ScoredPlan, times: Floats, state: int | None) -> Floats:
     """Return the coverage at each of the rising `times`."""
     travel, weight = _weighted(result, result.travel, state)
     first = np.searchsorted(times, (travel + result.goal.delay) * (1 - 1e-12))
@@ -72,7 +72,7 @@ def share_reached(result: Result, times: Floats, state: int | None) -> Floats:
     return np.asarray(reached[:-1] / (reached[-1] or 1.0))
 
 
-def by_site(result: Result, values: Floats | Flags | float = 1.0) -> Floats:
+def by_site(result: ScoredPlan, values: Floats | Flags | float = 1.0) -> Floats:
     """Add up weight times `values` over the demand that each open site serves."""
     site, weight = result.site, result.instance.expected_weight
     served = site >= 0
@@ -80,13 +80,13 @@ def by_site(result: Result, values: Floats | Flags | float = 1.0) -> Floats:
     return np.bincount(site[served], amount, len(result.sites.place)).astype(float)
 
 
-def mean_by_site(result: Result, values: Floats | Flags) -> Floats:
+def mean_by_site(result: ScoredPlan, values: Floats | Flags) -> Floats:
     """Average `values` over the demand that each open site serves. NaN if it serves none."""
     load = by_site(result)
     return np.asarray(by_site(result, values) / np.where(load > 0, load, np.nan))
 
 
-def longest_by_site(result: Result) -> Floats:
+def longest_by_site(result: ScoredPlan) -> Floats:
     """Return the longest time to demand that each open site serves."""
     served = (result.site >= 0) & (result.instance.expected_weight > 0)
     longest = np.full(len(result.sites.place), np.nan)
@@ -94,7 +94,7 @@ def longest_by_site(result: Result) -> Floats:
     return longest
 
 
-def typical_longest(result: Result, share: float) -> float:
+def typical_longest(result: ScoredPlan, share: float) -> float:
     """Return a time above 0 that takes in a share of the served demand, to size a scale."""
     travel, weight = _weighted(result, result.travel, None)
     served = weight[np.isfinite(travel)].sum() / weight.sum()
@@ -108,7 +108,7 @@ def round_up(value: float) -> float:
     return float(next(n * decade for n in (1, 2, 3, 5, 10) if n * decade >= value * (1 - 1e-9)))
 
 
-def usual_target(result: Result) -> float:
+def usual_target(result: ScoredPlan) -> float:
     """Choose the time at which to report coverage when the caller names none."""
     if result.goal.cover_within is not None:
         return result.goal.cover_within

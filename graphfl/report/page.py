@@ -9,8 +9,8 @@ import numpy as np
 from bokeh.resources import Resources
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from graphfl.model.scored import ScoredPlan
 from graphfl.report import livemap, measures, scene, tables, words
-from graphfl.result import Result
 
 _CHART = (360, 200)  # the curve's drawing area, in the SVG's units
 
@@ -42,7 +42,7 @@ def _templates() -> Environment:
     return templates
 
 
-def render(result: Result, within: float, *, map_only: bool = False) -> str:
+def render(result: ScoredPlan, within: float, *, map_only: bool = False) -> str:
     """Write the page. With `map_only`, a plan that has a map is shown by that alone."""
     shown, today = scene.scene_of(result, within), result.today
     plans = [(result, _stations(result, within))]
@@ -73,7 +73,7 @@ def render(result: Result, within: float, *, map_only: bool = False) -> str:
     )
 
 
-def _figures(result: Result, within: float) -> list[dict[str, Any]]:
+def _figures(result: ScoredPlan, within: float) -> list[dict[str, Any]]:
     return [
         {
             "state": state,
@@ -86,7 +86,7 @@ def _figures(result: Result, within: float) -> list[dict[str, Any]]:
     ]
 
 
-def _stations(result: Result, within: float) -> list[dict[str, str]]:
+def _stations(result: ScoredPlan, within: float) -> list[dict[str, str]]:
     backup = measures.mean_by_site(result, result.in_time(result.second_travel, within))
     shares = chain(map(words.share, backup), repeat("-"))
     return [
@@ -94,7 +94,7 @@ def _stations(result: Result, within: float) -> list[dict[str, str]]:
     ]
 
 
-def _todays_stations(result: Result, today: Result) -> list[dict[str, str]]:
+def _todays_stations(result: ScoredPlan, today: ScoredPlan) -> list[dict[str, str]]:
     """Describe them for the map. A station has one number, with or without the plan."""
     numbers = dict(zip(result.sites.label.tolist(), count(1), strict=False))
     return [
@@ -103,7 +103,7 @@ def _todays_stations(result: Result, today: Result) -> list[dict[str, str]]:
     ]
 
 
-def _curve(result: Result, within: float) -> dict[str, Any]:
+def _curve(result: ScoredPlan, within: float) -> dict[str, Any]:
     """Lay out the share reached against time."""
     (width, height), (unit, title) = _CHART, words.time_unit(result)
     plans = [plan for plan in (result, result.today) if plan is not None]

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphfl.arrays import Floats, Ints, Labels
-from graphfl.geography import Geography, Streets
+from graphfl.base.arrays import Floats, Ints, Labels
+from graphfl.model.geography import Geography, Streets
+from graphfl.model.instance import Sites
+from graphfl.model.scored import ScoredPlan
 from graphfl.network.graph import Graph
-from graphfl.problem import Sites
 from graphfl.report import measures, tables, words
-from graphfl.result import Result
 
 # Steps of Matplotlib's "plasma". They darken with time, so they read in grey and without hue.
 TIME_COLOURS = ("#f9c932", "#f89540", "#e3655f", "#c13b82", "#8f0da4", "#4c02a1", "#140b50")
@@ -39,7 +39,7 @@ class Scene(NamedTuple):
         return np.where(np.isinf(time), len(TIME_COLOURS), np.searchsorted(self.limits, time))
 
 
-def scene_of(result: Result, within: float) -> Scene | None:
+def scene_of(result: ScoredPlan, within: float) -> Scene | None:
     """Lay out the map, or return None for a matrix, which has none."""
     network = result.instance.network
     if not isinstance(network.travel, Graph):
@@ -60,7 +60,7 @@ def scene_of(result: Result, within: float) -> Scene | None:
     )
 
 
-def _bands(result: Result, within: float) -> tuple[Floats, list[str]]:
+def _bands(result: ScoredPlan, within: float) -> tuple[Floats, list[str]]:
     """Choose round limits that span the demand's times. The target is one, if it is among them."""
     unit, delay = words.time_unit(result)[0], result.goal.delay
     span = max(measures.typical_longest(result, 0.97) - delay, 1e-9 * delay, 1e-300)
@@ -84,7 +84,7 @@ def lines_of(streets: Streets) -> Labels:
     )
 
 
-def along_streets(result: Result, streets: Streets) -> tuple[Floats, Ints]:
+def along_streets(result: ScoredPlan, streets: Streets) -> tuple[Floats, Ints]:
     """Return, by state and street, the mean time of its served ends and the nearer end's site."""
     time, site = (values[:, streets.ends] for values in result.at_places)
     first = time.min(axis=2)
@@ -92,13 +92,13 @@ def along_streets(result: Result, streets: Streets) -> tuple[Floats, Ints]:
     return mean + result.goal.delay, np.where(time[..., 0] == first, site[..., 0], site[..., 1])
 
 
-def pooled(result: Result, time: Floats) -> Floats:
+def pooled(result: ScoredPlan, time: Floats) -> Floats:
     """Average times, (states, ...), over the states. Unserved in any state is unserved."""
     probabilities = result.instance.network.probabilities
     return np.asarray(probabilities[probabilities > 0] @ time[probabilities > 0])
 
 
-def unserved_points(result: Result, scene: Scene, state: int | None) -> Floats:
+def unserved_points(result: ScoredPlan, scene: Scene, state: int | None) -> Floats:
     """Return where the unserved demand is, in one state or in any."""
     demand, xy = result.instance.demand, tables.demand_xy(result)
     lost = np.isinf(result.travel) & (demand.weight > 0)

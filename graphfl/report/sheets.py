@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from graphfl.base.labels import FORMULA
 from graphfl.errors import printable
-from graphfl.inputs.tables.sheet import FORMULA
 
 _SHEET_ROWS = 1_000_000  # Excel holds a few more
 _EXACT = 10**15  # a spreadsheet rounds longer whole numbers

@@ -4,8 +4,8 @@ from html import escape
 from typing import Self
 
 from graphfl.errors import printable
+from graphfl.model.scored import ScoredPlan
 from graphfl.report import measures, tables, words
-from graphfl.result import Result
 
 _MOST_STATIONS = 50
 _HEADINGS = {
@@ -24,7 +24,7 @@ def _aligned(rows: list[list[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
-def station_list(result: Result) -> str:
+def station_list(result: ScoredPlan) -> str:
     """List the first stations, a line each."""
     rows = [[row[name] for name in _HEADINGS] for row in words.stations(result)]
     more = f"\nand {len(rows) - _MOST_STATIONS:,} more" * (len(rows) > _MOST_STATIONS)
@@ -38,7 +38,7 @@ class Summary(str):
     _rows: list[tuple[str, str]]
 
     @classmethod
-    def of(cls, result: Result, within: float) -> Self:
+    def of(cls, result: ScoredPlan, within: float) -> Self:
         """Summarise a plan."""
         rows = _summary_rows(result, within)
         summary = cls(_aligned([list(row) for row in rows]))
@@ -54,7 +54,7 @@ class Summary(str):
         return f'<table class="tex2jax_ignore mathjax_ignore">{"".join(rows)}</table>'
 
 
-def _summary_rows(result: Result, within: float) -> list[tuple[str, str]]:
+def _summary_rows(result: ScoredPlan, within: float) -> list[tuple[str, str]]:
     instance, figures = result.instance, tables.by_state(result, within)
     overall, *_ = figures.values()
     target = words.duration(result, within, exact=True)

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfl.arrays import Floats, Ints, Labels
-from graphfl.labels import label_array
+from graphfl.base.arrays import Floats, Ints, Labels
+from graphfl.base.labels import label_array
+from graphfl.model.scored import ScoredPlan
 from graphfl.report import measures
-from graphfl.result import Result
 
 ALL_STATES = "all states"
 
 
-def _located(result: Result, columns: dict[str, Any], xy: Floats | None) -> pd.DataFrame:
+def _located(result: ScoredPlan, columns: dict[str, Any], xy: Floats | None) -> pd.DataFrame:
     geography = result.instance.network.geography
     # An explicit type keeps labels as they came: None beside text or numbers would become NaN.
     frame = pd.DataFrame({k: pd.Series(v, dtype=v.dtype) for k, v in columns.items()})
@@ -24,13 +24,13 @@ def _located(result: Result, columns: dict[str, Any], xy: Floats | None) -> pd.D
     return gpd.GeoDataFrame(frame, geometry=gpd.points_from_xy(*xy.T), crs=geography.crs)
 
 
-def demand_xy(result: Result) -> Floats | None:
+def demand_xy(result: ScoredPlan) -> Floats | None:
     """Return where each line of demand lies, in the network's CRS."""
     demand, geography = result.instance.demand, result.instance.network.geography
     return geography.xy[demand.place] if demand.xy is None and geography else demand.xy
 
 
-def facilities(result: Result) -> pd.DataFrame:
+def facilities(result: ScoredPlan) -> pd.DataFrame:
     """List the open sites. `number` is the one on the maps."""
     sites = result.sites
     columns = {
@@ -46,18 +46,18 @@ def facilities(result: Result) -> pd.DataFrame:
     return _located(result, columns, sites.xy)
 
 
-def site_labels(result: Result, site: Ints) -> Labels:
+def site_labels(result: ScoredPlan, site: Ints) -> Labels:
     """Turn positions among the open sites into their labels, and -1 into None."""
     return label_array([*result.sites.label.tolist(), None])[site]
 
 
-def street_names(result: Result, places: Ints) -> list[str | None]:
+def street_names(result: ScoredPlan, places: Ints) -> list[str | None]:
     """Name the street at each place, where the network has streets."""
     geography = result.instance.network.geography
     return geography.nearest_street(places) if geography else [None] * len(places)
 
 
-def assignments(result: Result) -> pd.DataFrame:
+def assignments(result: ScoredPlan) -> pd.DataFrame:
     """List the demand once for each state."""
     demand, states, xy = result.instance.demand, result.instance.network.states, demand_xy(result)
     columns = {
@@ -70,7 +70,7 @@ def assignments(result: Result) -> pd.DataFrame:
     return _located(result, columns, None if xy is None else np.tile(xy, (len(states), 1)))
 
 
-def demand(result: Result) -> pd.DataFrame:
+def demand(result: ScoredPlan) -> pd.DataFrame:
     """List the demand once, with columns for each state, which is what a GIS layer needs."""
     lines, columns = result.instance.demand, {"id": result.instance.demand.label}
     parts = (
@@ -84,7 +84,7 @@ def demand(result: Result) -> pd.DataFrame:
     return _located(result, columns, demand_xy(result))
 
 
-def by_state(result: Result, within: float) -> dict[str, measures.Headline]:
+def by_state(result: ScoredPlan, within: float) -> dict[str, measures.Headline]:
     """Return the usual figures for all states together and then, if there are several, for each."""
     states = result.instance.network.states
     each = {name: at for at, name in enumerate(states)} if len(states) > 1 else {}
@@ -92,7 +92,7 @@ def by_state(result: Result, within: float) -> dict[str, measures.Headline]:
     return {name: measures.headline(result, within, state) for name, state in chosen.items()}
 
 
-def comparison(results: dict[str, Result], within: float) -> pd.DataFrame:
+def comparison(results: dict[str, ScoredPlan], within: float) -> pd.DataFrame:
     """Put plans side by side."""
     columns = {}
     for name, result in results.items():
@@ -117,7 +117,7 @@ def comparison(results: dict[str, Result], within: float) -> pd.DataFrame:
     return table
 
 
-def proof(result: Result) -> dict[str, Any]:
+def proof(result: ScoredPlan) -> dict[str, Any]:
     """Return the objective and what is known of it."""
     return {
         "objective": result.objective,
@@ -127,7 +127,7 @@ def proof(result: Result) -> dict[str, Any]:
     }
 
 
-def by_count(results: list[Result], within: float) -> pd.DataFrame:
+def by_count(results: list[ScoredPlan], within: float) -> pd.DataFrame:
     """List the plans of a sweep."""
     return pd.DataFrame(
         {

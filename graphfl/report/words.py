@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from graphfl.errors import listed
+from graphfl.model.scored import ScoredPlan
+from graphfl.model.status import PROVED, Status
 from graphfl.report import measures, tables
-from graphfl.result import Result
-from graphfl.solvers.run import PROVED, Status
 
 _CUT_SHORT = {
     Status.INTERRUPTED: "The search was interrupted: this is the best plan until then. ",
@@ -37,7 +37,7 @@ def share(value: float) -> str:
     return ">99.9%" if 0.9995 <= value < 1 - 1e-12 else f"{value:.1%}"
 
 
-def duration(result: Result, time: float, *, exact: bool = False) -> str:
+def duration(result: ScoredPlan, time: float, *, exact: bool = False) -> str:
     """Write a time in minutes, or in the user's own unit. A target is `exact`: "8 min"."""
     if not math.isfinite(time):
         return "-" if math.isnan(time) else "never"
@@ -52,25 +52,25 @@ def duration(result: Result, time: float, *, exact: bool = False) -> str:
     )
 
 
-def time_unit(result: Result) -> tuple[float, str]:
+def time_unit(result: ScoredPlan) -> tuple[float, str]:
     """Return the unit of a scale of time, and the scale's title."""
     title = time_name(result).capitalize()
     return (60.0, f"{title} (minutes)") if result.instance.about.in_seconds else (1.0, title)
 
 
-def time_name(result: Result) -> str:
+def time_name(result: ScoredPlan) -> str:
     """Say what the times are. Only with a delay are they response times."""
     return "response time" if result.goal.delay else "travel time"
 
 
-def state_name(result: Result, state: int | None) -> str:
+def state_name(result: ScoredPlan, state: int | None) -> str:
     """Name a state, and say so if its speeds are made up."""
     states = result.instance.network.states
     name = tables.ALL_STATES if state is None else states[state]
     return name + " (illustrative)" * result.instance.about.illustrative
 
 
-def changes(result: Result) -> str:
+def changes(result: ScoredPlan) -> str:
     """Count the stations, and those that are kept, new and closed."""
     total, kept = len(result.sites.place), int(result.sites.existing.sum())
     text = counted(total, "station")
@@ -80,7 +80,7 @@ def changes(result: Result) -> str:
     return f"{text}: " + ", ".join(f"{count} {word}" for word, count in parts.items() if count)
 
 
-def aim(result: Result) -> str:
+def aim(result: ScoredPlan) -> str:
     """Say what the objective is."""
     within, wanted = result.goal.cover_within, result.goal.cover_share
     costs = " plus opening costs" * bool(result.opening_cost)
@@ -92,7 +92,7 @@ def aim(result: Result) -> str:
     return f"number of stations to reach {100 * wanted:g}% within {target}"
 
 
-def proof(result: Result) -> str:
+def proof(result: ScoredPlan) -> str:
     """Say how close to the best possible the plan is proved to be."""
     status, gap, bound = result.search.status, result.gap, result.lower_bound
     if status == Status.EVALUATED:
@@ -114,11 +114,11 @@ def proof(result: Result) -> str:
     return _CUT_SHORT.get(status, "") + text
 
 
-def _measure(result: Result) -> str:
+def _measure(result: ScoredPlan) -> str:
     return aim(result).replace("demand not", "amount of demand not")
 
 
-def left_out(result: Result) -> list[str]:
+def left_out(result: ScoredPlan) -> list[str]:
     """Say which rows of the user's tables were not used."""
     notes = []
     for part in result.instance.left_out:
@@ -130,7 +130,7 @@ def left_out(result: Result) -> list[str]:
     return notes
 
 
-def assumptions(result: Result) -> list[str]:
+def assumptions(result: ScoredPlan) -> list[str]:
     """List what a reader has to know before trusting the figures."""
     instance, delay = result.instance, result.goal.delay
     about, network = instance.about, instance.network
@@ -170,7 +170,7 @@ def assumptions(result: Result) -> list[str]:
     return notes
 
 
-def stations(result: Result) -> list[dict[str, str]]:
+def stations(result: ScoredPlan) -> list[dict[str, str]]:
     """Describe the open stations, and then the closed."""
     total = result.instance.expected_weight.sum()
     load, longest = measures.by_site(result), measures.longest_by_site(result)

@@ -1,12 +1,13 @@
 """The default method: affinity propagation, swaps, then prices that prove and improve the plan."""
 
 from graphfl.errors import TooLargeError, warn
-from graphfl.solvers import greedy, swaps
-from graphfl.solvers.exact import branch, close_gap
-from graphfl.solvers.moves import new_board
-from graphfl.solvers.propagation import Propagation
+from graphfl.model.status import PROVED, Status
+from graphfl.solvers.paper.propagation import Propagation
+from graphfl.solvers.proof.exact import branch, close_gap
 from graphfl.solvers.rounds import Rounds
-from graphfl.solvers.run import PROVED, Run, Settings, Status
+from graphfl.solvers.run import Run, Settings
+from graphfl.solvers.search import greedy, swaps
+from graphfl.solvers.search.moves import new_board
 from graphfl.solvers.start import rough_plan, spread
 
 _PROOF_EVERY = 5  # rounds, so that a run that is cut short has a recent bound

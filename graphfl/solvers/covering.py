@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from graphfl.errors import InfeasibleError, TooLargeError
+from graphfl.model.status import PROVED, Status, Step
 from graphfl.network.cost import TimeCost
 from graphfl.solvers import auto
-from graphfl.solvers.exact import close_gap
+from graphfl.solvers.proof.exact import close_gap
 from graphfl.solvers.rounds import Rounds
-from graphfl.solvers.run import PROVED, Plan, Run, Status, Step
+from graphfl.solvers.run import Plan, Run
 from graphfl.solvers.start import fill, resume
 
 _TRAVEL_SHARE = 1e-5  # all travel together weighs this much beside all demand

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from graphfl.arrays import Ints
+from graphfl.base.arrays import Ints
+from graphfl.model.status import Status, Step
 from graphfl.network.clock import OutOfTimeError
 from graphfl.network.cost import TimeCost
 from graphfl.network.service import Service
-from graphfl.solvers import auto, covering, heuristics
-from graphfl.solvers.run import Run, Settings, Status, Step
+from graphfl.solvers import auto, covering
+from graphfl.solvers.paper import heuristics
+from graphfl.solvers.run import Run, Settings
 from graphfl.solvers.start import begin, resume
 from graphfl.solvers.terms import Terms
 

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from graphfl.arrays import Floats, Ints
+from graphfl.base.arrays import Floats, Ints
+from graphfl.model.status import relative_gap
 from graphfl.network.lanes import LANES
-from graphfl.solvers import relaxation, rounding
-from graphfl.solvers.bound import lagrangian
-from graphfl.solvers.moves import new_board
-from graphfl.solvers.run import Run, Settings, relative_gap
+from graphfl.solvers.proof import relaxation
+from graphfl.solvers.proof.bound import lagrangian
+from graphfl.solvers.run import Run, Settings
+from graphfl.solvers.search import rounding
+from graphfl.solvers.search.moves import new_board
 from graphfl.solvers.terms import FREE
 
 # The working set, in sites for each open one.

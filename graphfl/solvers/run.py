@@ -2,33 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from graphfl.arrays import Floats, Ints
+from graphfl.base.arrays import Floats, Ints
+from graphfl.model.status import PROVED, Status, Step, relative_gap
 from graphfl.network.cost import TimeCost, unit_cost
 from graphfl.network.links import Columns
 from graphfl.network.service import Service
-from graphfl.solvers.bound import lagrangian
+from graphfl.solvers.proof.bound import lagrangian
 from graphfl.solvers.terms import Terms
-
-PROVED = 1e-9  # a gap this small is rounding
-
-
-class Status(StrEnum):
-    """Why a run stopped."""
-
-    OPTIMAL = "optimal"
-    GAP_REACHED = "gap reached"
-    STALLED = "stalled"
-    TIME_LIMIT = "time limit"
-    INTERRUPTED = "interrupted"
-    CONVERGED = "converged"
-    ITERATION_LIMIT = "iteration limit"
-    EVALUATED = "evaluated"
 
 
 @dataclass(frozen=True)
@@ -44,20 +29,6 @@ class Settings:
     depth: int = 3  # a row's links reach as far as this many stations
     small: int = 100_000  # with no more pairs of row and site than this, every pair is stored
     small_model: int = 1_200  # links that `auto` may hand to HiGHS; it also scales branching
-
-
-class Step(NamedTuple):
-    """The state of a run after one of its stages."""
-
-    stage: str
-    seconds: float
-    objective: float
-    lower_bound: float | None
-
-
-def relative_gap(objective: float, lower_bound: float) -> float:
-    """Return the share of the objective that the bound leaves unproved."""
-    return (objective - lower_bound) / objective if objective > 0 else 0.0
 
 
 class Plan(NamedTuple):

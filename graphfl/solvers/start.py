@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from graphfl.arrays import Ints
+from graphfl.base.arrays import Ints
 from graphfl.errors import InfeasibleError
+from graphfl.model.status import Step
 from graphfl.network.cost import TimeCost, unit_cost
 from graphfl.network.service import Service
-from graphfl.solvers.run import Plan, Run, Settings, Step
+from graphfl.solvers.run import Plan, Run, Settings
 from graphfl.solvers.terms import FREE, Terms
 
 WAY_OUT = "Set max_time, so that demand out of reach is listed as unserved instead."

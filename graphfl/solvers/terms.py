@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from graphfl.arrays import Flags, Floats, Ints
+from graphfl.base.arrays import Flags, Floats, Ints
 
 FREE = -1  # the count when the opening costs decide it
 

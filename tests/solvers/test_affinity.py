@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 from sklearn.cluster import AffinityPropagation
 
 import graphfl
-from graphfl.solvers import affinity
+from graphfl.solvers.paper import affinity
 from graphfl.solvers.run import Settings
 from tests.reference import all_times, grid, open_run, solve_with
 

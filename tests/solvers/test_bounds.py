@@ -10,8 +10,8 @@ from scipy.optimize import linprog
 
 import graphfl
 from graphfl.network.clock import Clock
-from graphfl.solvers import bound, relaxation
-from graphfl.solvers.branching import Tree
+from graphfl.solvers.proof import bound, relaxation
+from graphfl.solvers.proof.branching import Tree
 from graphfl.solvers.run import Settings
 from tests.reference import TINY, Case, open_run, random_case, solve_with, timed
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import graphfl
-from graphfl.solvers import swaps
-from graphfl.solvers.moves import board_cost, new_board, toggle
 from graphfl.solvers.run import Settings
+from graphfl.solvers.search import swaps
+from graphfl.solvers.search.moves import board_cost, new_board, toggle
 from tests.reference import TINY, Case, open_run, random_graph, solve_with
 
 

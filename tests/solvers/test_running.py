@@ -13,9 +13,10 @@ import psutil
 import pytest
 
 import graphfl
-from graphfl import memory
-from graphfl.progress import Progress
-from graphfl.solvers import auto, highs
+from graphfl.asking.progress import Progress
+from graphfl.base import memory
+from graphfl.solvers import auto
+from graphfl.solvers.proof import highs
 from tests.reference import METHODS, TINY, grid, solve_with
 
 

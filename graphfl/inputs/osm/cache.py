@@ -11,7 +11,7 @@ from typing import Any
 
 import platformdirs
 
-from graphfl.atomic import replacing
+from graphfl.base.atomic import replacing
 from graphfl.errors import warn
 
 

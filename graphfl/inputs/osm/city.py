@@ -7,18 +7,19 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from graphfl import checks
-from graphfl.arrays import Flags, Floats, Ints
+from graphfl.base import checks
+from graphfl.base.arrays import Flags, Floats, Ints
+from graphfl.base.labels import Index
 from graphfl.errors import InputError
-from graphfl.geography import Rank
-from graphfl.inputs.assemble import Request, assemble, state_names, state_probabilities
 from graphfl.inputs.osm import traffic
 from graphfl.inputs.osm.extract import Extract
 from graphfl.inputs.osm.profile import PROFILES, SPEEDS, class_speeds
 from graphfl.inputs.osm.roads import Roads, build_roads
-from graphfl.labels import Index
+from graphfl.inputs.placing.assemble import Request, assemble, state_names, state_probabilities
+from graphfl.model.geography import Rank
+from graphfl.model.instance import About, Network
 from graphfl.network.graph import strong_components, tails
-from graphfl.problem import About, Network, Problem
+from graphfl.problem import Problem
 
 
 class Driving(NamedTuple):

@@ -10,10 +10,10 @@ import pandas as pd
 import shapely
 
 from graphfl.errors import DownloadError, InputError, tell
-from graphfl.geography import WGS84, local_plane, reproject
 from graphfl.inputs.osm.cache import cached
 from graphfl.inputs.osm.extract import STATION, Extract, from_elements, station_table
 from graphfl.inputs.osm.servers import asking, refusal
+from graphfl.model.geography import WGS84, local_plane, reproject
 
 LARGEST_AREA = 10_000  # square kilometres
 _SMALL_HULL = 500e6  # square metres

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from graphfl.arrays import Floats, Ints, Labels
+from graphfl.base.arrays import Floats, Ints, Labels
+from graphfl.base.labels import label_array
 from graphfl.inputs.osm.profile import TAGS
-from graphfl.labels import label_array
 
 NO_ID = np.iinfo(np.int64).min  # a point that only shapes its way
 STATION = ("emergency", "ambulance_station")

@@ -10,8 +10,8 @@ import numpy as np
 import osmium
 import pandas as pd
 
-from graphfl import memory
-from graphfl.arrays import Floats, Ints
+from graphfl.base import memory
+from graphfl.base.arrays import Floats, Ints
 from graphfl.errors import InputError
 from graphfl.inputs.files import opened, plain_suffix, reading
 from graphfl.inputs.osm.extract import STATION, Element, Extract, Ways, station_table

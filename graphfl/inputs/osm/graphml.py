@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from graphfl.base.labels import label_array
 from graphfl.errors import InputError
-from graphfl.geography import WGS84, reproject
 from graphfl.inputs.files import reading, unpacked
-from graphfl.inputs.graphs import edge_shape
 from graphfl.inputs.osm.extract import NO_ID, Extract, Ways
 from graphfl.inputs.osm.profile import ACCESS, HIGHWAYS, TAGS, parse_speed
+from graphfl.inputs.sources.graphs import edge_shape
 from graphfl.inputs.tables.coordinates import parse_crs
 from graphfl.inputs.tables.sheet import WHOLE
-from graphfl.labels import label_array
+from graphfl.model.geography import WGS84, reproject
 
 
 def read_graphml(path: Path) -> Extract:

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from graphfl import checks
+from graphfl.base import checks
 from graphfl.errors import InputError
-from graphfl.geography import Rank
+from graphfl.model.geography import Rank
 
 CREDIT = "© OpenStreetMap contributors"
 PROFILES = ("ambulance", "car")

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphfl.arrays import Flags, Floats, Ints, Labels
+from graphfl.base.arrays import Flags, Floats, Ints, Labels
+from graphfl.base.labels import label_array
 from graphfl.errors import InputError
-from graphfl.geography import WGS84, Geography, Streets
 from graphfl.inputs.osm.extract import NO_ID, Extract
 from graphfl.inputs.osm.profile import Road, rank_of, road
 from graphfl.inputs.osm.traffic import State, factor_for
-from graphfl.labels import label_array
+from graphfl.model.geography import WGS84, Geography, Streets
 from graphfl.network.graph import Graph, build_graph
 
 PIECE = 200.0  # metres: no point of a road is much further than half of this from a node

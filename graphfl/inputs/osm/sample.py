@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from graphfl.inputs.assemble import Request
+from graphfl.base.labels import label_array
 from graphfl.inputs.osm.city import Driving, city_problem
 from graphfl.inputs.osm.extract import NO_ID, Extract
 from graphfl.inputs.osm.profile import CREDIT
 from graphfl.inputs.osm.traffic import State
-from graphfl.labels import label_array
-from graphfl.problem import About, Problem
+from graphfl.inputs.placing.assemble import Request
+from graphfl.model.instance import About
+from graphfl.problem import Problem
 
 
 def sample(

@@ -15,7 +15,8 @@ from typing import Any
 import requests
 import urllib3
 
-from graphfl import __version__, memory
+from graphfl import __version__
+from graphfl.base import memory
 from graphfl.errors import DownloadError, tell
 
 RETRIES = 3

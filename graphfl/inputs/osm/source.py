@@ -11,18 +11,19 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from graphfl import checks
+from graphfl.base import checks
 from graphfl.errors import InputError
-from graphfl.geography import WGS84, reproject
-from graphfl.inputs.assemble import Request
 from graphfl.inputs.files import existing_file, plain_suffix
 from graphfl.inputs.osm.city import Driving, city_problem
 from graphfl.inputs.osm.extract import Extract
 from graphfl.inputs.osm.profile import CREDIT
 from graphfl.inputs.osm.traffic import State
+from graphfl.inputs.placing.assemble import Request
 from graphfl.inputs.tables.coordinates import parse_crs
 from graphfl.inputs.tables.read import read_table
-from graphfl.problem import About, Problem
+from graphfl.model.geography import WGS84, reproject
+from graphfl.model.instance import About
+from graphfl.problem import Problem
 
 MAP_SUFFIXES = (".pbf", ".osm", ".xml", ".graphml")
 

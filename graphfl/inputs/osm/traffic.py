@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from graphfl import checks
+from graphfl.base import checks
 from graphfl.errors import InputError
 from graphfl.inputs.osm.profile import SPEEDS
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from graphfl.arrays import Floats, Labels
+from graphfl.base.arrays import Floats, Labels
 from graphfl.errors import InputError
-from graphfl.geography import WGS84
 from graphfl.inputs.tables.sheet import Sheet, key
+from graphfl.model.geography import WGS84
 
 _LONGITUDE = ("longitude", "lon", "lng", "long", "longitud", "längengrad")
 _LATITUDE = ("latitude", "lat", "latitud", "breitengrad")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfl.arrays import Labels
+from graphfl.base.arrays import Labels
 from graphfl.errors import InputError
 from graphfl.inputs.tables import numbers
 from graphfl.inputs.tables.sheet import Sheet

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfl import checks
+from graphfl.base import checks
+from graphfl.base.labels import label_array
 from graphfl.errors import InputError, listed
 from graphfl.inputs import files
 from graphfl.inputs.tables.grid import HEAD, header_row, sheet_under
 from graphfl.inputs.tables.sheet import Sheet, Table, key
 from graphfl.inputs.tables.text import read_text
-from graphfl.labels import label_array
 
 TEXT = (".csv", ".tsv", ".txt", ".tab")
 _EXCEL = (".xlsx", ".xlsm")

@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfl.arrays import Floats, Ints, Labels
+from graphfl.base.arrays import Floats, Ints, Labels
+from graphfl.base.labels import FORMULA, label_array
 from graphfl.errors import InputError, listed
 from graphfl.inputs.tables import numbers
-from graphfl.labels import label_array
-from graphfl.problem import Attributes
+from graphfl.model.instance import Attributes
 
-FORMULA = re.compile(r"'*[=+\-@\t\r]")  # what a spreadsheet would run; saved with a leading '
 WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")  # a label that loses nothing as a number
 
 

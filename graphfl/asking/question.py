@@ -1,0 +1,128 @@
+"""Check what a caller asks of `solve`, and put it in the solvers' terms."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfl.base import checks
+from graphfl.base.arrays import Flags, Floats
+from graphfl.base.labels import Index
+from graphfl.errors import InfeasibleError, InputError, listed
+from graphfl.inputs.placing.demand import attribute
+from graphfl.model.goal import Goal
+from graphfl.model.instance import Instance, Sites
+from graphfl.problem import Problem
+from graphfl.solvers.driver import PROVING
+from graphfl.solvers.terms import FREE, Terms
+
+
+def instance_of(problem: Any) -> Instance:
+    """Return the arrays of a problem, or say how to get a problem."""
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"The problem is a {type(problem).__name__}. Build one first, with graphfl.from_osm, "
+            "from_networkx, from_edges or from_matrix."
+        )
+    return problem._instance
+
+
+def checked_goal(cover_within: Any, cover_share: Any, delay: Any) -> Goal:
+    """Check the keywords that say what a plan is judged on."""
+    delay = checks.number("delay", delay)
+    if cover_within is None:
+        if cover_share is not None:
+            raise InputError(
+                f"cover_share={cover_share!r} needs the time in which that share is to be reached. "
+                "Give cover_within too."
+            )
+        return Goal(delay=delay)
+    within = checks.number("cover_within", cover_within)
+    if within < delay:
+        raise InputError(
+            f"delay={delay:g} uses up all of cover_within={within:g}, so nothing can be reached in "
+            "time. Give both in the same unit, with cover_within the larger."
+        )
+    share = None if cover_share is None else checks.positive("cover_share", cover_share, 1)
+    return Goal(within, share, delay)
+
+
+def opening_costs(given: Any, sites: Sites, n_candidates: int, may_open: Flags) -> Floats:
+    """Return each site's cost. Existing sites are free, and those that cannot open need none."""
+    cost = np.full(len(sites.label), np.nan)
+    if isinstance(given, str):
+        cost[:] = attribute(sites.attributes, given, "opening_cost")
+    elif isinstance(given, Mapping | pd.Series):
+        labels = list(given.keys())
+        found = Index(sites.label).find(labels)
+        values = checks.floats(
+            (value for _, value in given.items()), lambda at: f"The opening cost of {labels[at]!r}"
+        )
+        cost[found[found >= 0]] = values[found >= 0]
+    elif np.iterable(given):
+        values = checks.floats(given, lambda at: f"opening_cost[{at}]")
+        if len(values) != n_candidates:
+            raise InputError(
+                f"opening_cost has {len(values):,} values for {n_candidates:,} candidates. Give "
+                "one for each, in the order of problem.candidates, or a mapping by site."
+            )
+        cost[:n_candidates] = values
+    else:
+        cost[:] = 0.0 if given is None else checks.number("opening_cost", given)
+    cost[sites.existing | ~may_open] = 0.0
+    return checks.amounts(cost, lambda at: f"The opening cost of site {sites.label.item(at)!r}")
+
+
+def checked_terms(
+    instance: Instance,
+    goal: Goal,
+    method: str,
+    n_facilities: Any,
+    opening_cost: Any,
+    max_moves: Any,
+) -> Terms:
+    """Check the keywords that say which plans are allowed, and that the method can honour them."""
+    sites = instance.sites
+    n_sites, n_existing = len(sites.label), int(sites.existing.sum())
+    moves = n_existing if max_moves is None else checks.whole("max_moves", max_moves, 0)
+    keep = max(0, n_existing - moves)
+    _check_choice(goal, method, n_facilities, opening_cost)
+    cost = opening_costs(opening_cost, sites, instance.n_candidates, np.ones(n_sites, bool))
+    if n_facilities is None:
+        # With no count to meet, nothing is gained by closing a site that costs nothing.
+        return Terms(cost, sites.existing, n_existing if goal.cover_share is None else keep, FREE)
+    size = checks.whole("n_facilities", n_facilities, 1)
+    if size > n_sites:
+        raise InputError(
+            f"n_facilities={size} is more than the {n_sites:,} sites that can open. Ask for fewer, "
+            "or add candidates."
+        )
+    if size < keep:
+        raise InfeasibleError(
+            f"n_facilities={size} counts the {n_existing} existing sites, and max_moves={moves} "
+            f"keeps {keep} of them open. Raise n_facilities, or max_moves to {n_existing - size}."
+        )
+    if method not in PROVING and 0 < keep < n_existing:
+        raise InputError(
+            f"method={method!r} cannot choose which sites move, as max_moves={moves} asks. Use "
+            f"{listed(PROVING)}, or give max_moves=0 or None."
+        )
+    return Terms(cost, sites.existing, keep, size)
+
+
+def _check_choice(goal: Goal, method: str, n_facilities: Any, opening_cost: Any) -> None:
+    is_sized = n_facilities is not None or opening_cost is not None
+    if goal.cover_share is None and not is_sized:
+        raise InputError(
+            "Say how many facilities are wanted, in one of three ways: n_facilities=8 for a count, "
+            "opening_cost=5000 to weigh each against travel time, or cover_within=480 with "
+            "cover_share=0.9 for the fewest that reach a share in time."
+        )
+    if goal.cover_share is not None and is_sized:
+        raise InputError(
+            f"cover_share={goal.cover_share:g} finds the number of facilities. Leave out "
+            "n_facilities and opening_cost, or leave out cover_share."
+        )
+    if goal.cover_share is not None and method not in PROVING:
+        raise InputError(f"method={method!r} cannot honour cover_share. Use {listed(PROVING)}.")

@@ -1,0 +1,1 @@
+"""Put demand and sites on a network, whatever its source."""

@@ -1,0 +1,1 @@
+"""The arrays of a problem and of a scored plan, which every later layer shares."""

@@ -1,0 +1,95 @@
+"""Where a network's nodes and streets lie, and a plane in metres to measure and draw them on."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from graphfl.base.arrays import Floats, Ints, Labels
+
+WGS84 = "EPSG:4326"
+
+
+class Rank(IntEnum):
+    """What a street is for. Nothing stands on a motorway, and few live on a service road."""
+
+    MOTORWAY = 0
+    MAIN = 1
+    LOCAL = 2
+    SERVICE = 3
+
+
+class Streets(NamedTuple):
+    """The shapes of the edges, once for both directions."""
+
+    ends: Ints  # (streets, 2): the nodes
+    start: Ints  # (streets + 1): each street's points in `xy`, at least two
+    xy: Floats
+    name: Labels  # None where there is none
+    rank: Ints
+
+
+def straight_streets(xy: Floats, tail: Ints, head: Ints) -> Streets:
+    """Join the ends of each edge by a line."""
+    pairs = np.unique(np.minimum(tail, head) * len(xy) + np.maximum(tail, head))
+    ends = np.column_stack(divmod(pairs, len(xy)))
+    count = len(ends)
+    start = 2 * np.arange(count + 1)
+    return Streets(ends, start, xy[ends.ravel()], np.full(count, None), np.full(count, Rank.LOCAL))
+
+
+def reproject(xy: Floats, source: Any, target: Any) -> Floats:
+    """Turn x and y, or longitude and latitude, from one CRS to another. None changes nothing."""
+    if source is None or target is None or source == target or not len(xy):
+        return xy
+    from pyproj import Transformer
+
+    transformer = Transformer.from_crs(source, target, always_xy=True)
+    return np.column_stack(transformer.transform(xy[:, 0].copy(), xy[:, 1].copy()))
+
+
+def local_plane(lonlat: Floats) -> str:
+    """Return a CRS in metres that is true near the points, also across the date line."""
+    angle = np.radians(lonlat[:, 0])
+    lon = np.degrees(np.arctan2(np.sin(angle).mean(), np.cos(angle).mean()))
+    return f"+proj=sterea +lon_0={lon:.3f} +lat_0={lonlat[:, 1].mean():.3f} +datum=WGS84 +units=m"
+
+
+@dataclass(frozen=True, eq=False)
+class Geography:
+    """Nodes and streets in the network's own CRS. Without a CRS, the plane is those coordinates."""
+
+    xy: Floats  # (nodes, 2)
+    crs: str | None
+    streets: Streets
+
+    @cached_property
+    def plane(self) -> str | None:
+        """The CRS in which distances are measured."""
+        if self.crs is None:
+            return None
+        return local_plane(reproject(self.xy[:: 1 + len(self.xy) // 1000], self.crs, WGS84))
+
+    def flat(self, xy: Floats) -> Floats:
+        """Put points of the network's CRS on the plane."""
+        return reproject(xy, self.crs, self.plane)
+
+    @cached_property
+    def flat_streets(self) -> Streets:
+        """The streets on the plane."""
+        return self.streets._replace(xy=self.flat(self.streets.xy))
+
+    def nearest_street(self, nodes: Ints) -> list[str | None]:
+        """Name a street that meets each node, the most important first, or else the nearest."""
+        streets = self.streets
+        named = np.flatnonzero(streets.name.astype(bool) & (streets.rank != Rank.MOTORWAY))
+        if not len(named) or not len(nodes):
+            return [None] * len(nodes)
+        from scipy.spatial import KDTree
+
+        named = named[np.argsort(streets.rank[named], kind="stable")]
+        ends, first = np.unique(streets.ends[named], return_index=True)
+        nearest = KDTree(self.flat(self.xy[ends])).query(self.flat(self.xy[nodes]))[1]
+        return list(streets.name[named[first[nearest] // 2]])

@@ -1,0 +1,104 @@
+"""A plan, scored on the whole network by true shortest paths."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from graphfl.base.arrays import Flags, Floats, Ints
+from graphfl.model.goal import Goal
+from graphfl.model.instance import Instance, Sites
+from graphfl.model.status import Search, relative_gap
+from graphfl.network.cost import inclusive, unit_cost
+from graphfl.network.graph import Graph
+from graphfl.network.matrix import nearest_in_lines
+from graphfl.network.paths import Nearest, nearest_in_state
+
+
+@dataclass(frozen=True, eq=False)
+class ScoredPlan:
+    """The arrays behind a `Solution`. Those about demand are (states, lines)."""
+
+    instance: Instance
+    sites: Sites  # the open ones
+    closed: Sites  # the existing ones that are not open
+    goal: Goal
+    opening_cost: float = 0.0
+    search: Search = Search()  # noqa: RUF009
+
+    def named(self, name: str | None) -> "ScoredPlan":
+        """Return the same plan, with another name for its place."""
+        if name is None:
+            return self
+        about = self.instance.about._replace(name=str(name))
+        return replace(self, instance=replace(self.instance, about=about))
+
+    def _nearest(self, depth: int) -> Nearest:
+        """Find the `depth`-th nearest open site of every place, (states, places)."""
+        network, place = self.instance.network, self.sites.place
+        travel, shape = network.travel, (len(network.states), len(network.demand_places))
+        if isinstance(travel, Graph):
+            found = [nearest_in_state(travel, place, depth, state) for state in range(shape[0])]
+        else:
+            found = [nearest_in_lines(travel, np.arange(shape[0] * shape[1]), place, depth)]
+        time, site = (np.stack(part)[..., -1].reshape(shape) for part in zip(*found, strict=True))
+        is_far = time > inclusive(self.instance.max_time)
+        return Nearest(np.where(is_far, np.inf, time), np.where(is_far, -1, site))
+
+    @cached_property
+    def at_places(self) -> Nearest:
+        """The travel time and the site of every place: inf and -1 beyond `max_time`."""
+        return self._nearest(1)
+
+    @cached_property
+    def travel(self) -> Floats:
+        """The travel time of the demand, which is inf where it is unserved."""
+        return self.at_places.time[:, self.instance.demand.place]
+
+    @cached_property
+    def second_travel(self) -> Floats:
+        """The travel time from the second-nearest open site."""
+        return self._nearest(2).time[:, self.instance.demand.place]
+
+    @property
+    def site(self) -> Ints:
+        """The site that serves the demand, as a position in `sites`, or -1."""
+        return self.at_places.site[:, self.instance.demand.place]
+
+    @property
+    def time(self) -> Floats:
+        """The time as it is reported: `max_time` at most, plus the delay."""
+        return np.minimum(self.travel, self.instance.max_time) + self.goal.delay
+
+    def in_time(self, travel: Floats, within: float) -> Flags:
+        """Say which travel times are within a reported time."""
+        return travel <= inclusive(within - self.goal.delay)
+
+    @cached_property
+    def objective(self) -> float:
+        """The value that `solve` minimises."""
+        if self.goal.cover_share is not None:
+            return float(len(self.sites.place))
+        weight = self.instance.expected_weight
+        cost = unit_cost(self.goal.rule(self.instance.max_time), self.travel[weight > 0])
+        return float((weight[weight > 0] * cost).sum()) + self.opening_cost
+
+    @property
+    def lower_bound(self) -> float | None:
+        """The proved bound, which sums in another order can leave a hair above the objective."""
+        bound = self.search.lower_bound
+        return None if bound is None else min(float(bound), self.objective)
+
+    @property
+    def gap(self) -> float | None:
+        """The share of the objective that is not proved."""
+        return None if self.lower_bound is None else relative_gap(self.objective, self.lower_bound)
+
+    @cached_property
+    def today(self) -> "ScoredPlan | None":
+        """The existing sites alone, if there are any and they are not this very plan."""
+        sites = self.instance.sites
+        if not sites.existing.any() or (self.sites.existing.all() and not len(self.closed.place)):
+            return None
+        none = np.empty(0, np.int64)
+        return ScoredPlan(self.instance, sites.take(sites.existing), sites.take(none), self.goal)

@@ -1,0 +1,1 @@
+"""The methods of Li, Xu and Schuurmans: affinity propagation, ADD, DROP and HYBRID."""

@@ -1,0 +1,134 @@
+"""Run affinity propagation to a plan: its stopping rule, growing horizons, and a fixed count."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from graphfl.base.arrays import Flags, Floats, Ints
+from graphfl.network.links import Columns, Links
+from graphfl.solvers.paper import affinity
+from graphfl.solvers.run import Run
+from graphfl.solvers.search import greedy
+from graphfl.solvers.search.moves import new_board
+from graphfl.solvers.terms import FREE
+
+_NOISE = 1e-7  # relative; breaks ties between sites, on which the messages would oscillate
+_SEARCH_STEPS = 8
+_FEW_LINKS = 30  # times `Settings.small`
+_ROWS_HEARD = 150  # for each expected station, in a brief run
+
+
+class Outcome(NamedTuple):
+    """The sites that the messages opened, and whether they had settled."""
+
+    is_open: Flags
+    converged: bool
+
+
+class Propagation:
+    """Affinity propagation on the links of some sites."""
+
+    def __init__(self, run: Run, sites: Ints, rough: Ints, *, brief: bool) -> None:
+        """`rough` sizes the horizons, which grow so that the messages are those of uncut rows.
+
+        A `brief` run only has to give a start. It hears an even sample of the rows, within wider
+        but fixed horizons; it is damped as little as six ordinary iterations together; and it
+        tries one surcharge.
+        """
+        settings = run.settings
+        self._damping, self._max_iter = settings.damping, settings.max_iter
+        self._patience, self._searches = settings.convergence_iter, _SEARCH_STEPS
+        stride = 1
+        if brief:
+            stride = max(1, len(run.cap) // (_ROWS_HEARD * max(1, len(rough))))
+            self._damping, self._max_iter = self._damping**6, min(self._max_iter, 60)
+            self._patience, self._searches, rough = min(self._patience, 10), 1, rough[::3]
+        self._run, self._rough, self._grow = run, rough, not brief
+        self.sites, terms = sites, run.terms.of(sites)
+        self.terms = terms._replace(opening_cost=terms.opening_cost / stride)
+        is_heard = np.arange(len(run.cap)) % stride == 0
+        self._relink(np.where(is_heard, run.horizon(rough, settings.depth), 0.0))
+        is_whole = len(sites) == run.n_sites and stride == 1
+        own = run.service.own_site() if is_whole else np.empty(0, np.int64)
+        self._own = own if len(own) else np.full(len(run.cap), -1)
+        self._noise = run.rng.random(len(sites))
+
+    def _relink(self, horizon: Floats) -> None:
+        self.columns: Columns = self._run.columns(self.sites, horizon)
+        self.links: Links = self._run.service.by_row(self.columns)
+
+    def _start(self, opening_cost: Floats) -> affinity.Messages:
+        held = self.terms.existing if self.terms.keep else np.zeros(len(self.sites), bool)
+        cost = opening_cost * (1 + _NOISE * self._noise)
+        own = np.where(held[self._own], -1, self._own)
+        share = self._run.service.state_share * cost[own]
+        base = np.where(held, np.inf, 0.0 if self._own.max() >= 0 else -cost)
+        return affinity.new_messages(self.links, base, own, share)
+
+    def _choose(self, messages: affinity.Messages) -> affinity.Messages:
+        """Let every row choose, first lengthening any row that runs into its horizon."""
+        run = self._run
+        while affinity.choose(self.links, messages, run.cap, 0, len(run.cap)) and self._grow:
+            # So that this happens seldom, rows that are half-way to their horizon grow too, and
+            # all rows do while links are few.
+            old = self.links
+            half_way = np.append(old.cost, 0.0)[(old.start[:-1] + old.start[1:]) // 2]
+            near = -messages.choices.second >= np.minimum(half_way, old.horizon)
+            near |= len(old.cost) < _FEW_LINKS * run.settings.small
+            self._rough = self._rough[::4] if len(self._rough) > 1 else self._rough[:0]
+            farther = np.maximum(old.horizon, run.horizon(self._rough, run.settings.depth))
+            self._relink(np.where(near, farther, old.horizon))
+            messages = affinity.carry_over(messages, old, self.links)
+        return messages
+
+    def propagate(self, opening_cost: Floats) -> Outcome:
+        """Pass messages until the open sites have stayed the same for long enough."""
+        damping, clock = self._damping, self._run.service.workers.clock
+        messages, is_open = self._start(opening_cost), np.zeros(len(self.sites), bool)
+        unchanged = 0
+        for iteration in range(self._max_iter):
+            if not clock.remaining:
+                break
+            messages = self._choose(messages)
+            before = messages.evidence.copy()
+            affinity.send_responsibilities(self.links, messages, damping, iteration)
+            changed = affinity.send_availabilities(self.links, messages, damping, is_open)
+            unchanged = 1 if changed else unchanged + 1
+            # No new site is how every run starts, so it counts only once the messages are still.
+            if unchanged >= self._patience and (
+                (is_open & np.isfinite(messages.base)).any()
+                or np.allclose(before, messages.evidence, rtol=1e-6, atol=0)
+            ):
+                return Outcome(is_open, converged=True)
+        return Outcome(is_open, converged=False)
+
+    def plan(self) -> Outcome:
+        """Propagate at the opening costs, with the surcharge that comes nearest a fixed count."""
+        cost, size = self.terms.opening_cost, self.terms.size
+        if size == FREE:
+            return self.propagate(cost)
+        surcharge, unit = self._first_surcharge()
+        low, high, tried = -np.inf, np.inf, []
+        for _ in range(self._searches):
+            tried.append(self.propagate(np.maximum(cost + surcharge, 0)))
+            count = int(tried[-1].is_open.sum())
+            if count == size or not self._run.service.workers.clock.remaining:
+                break
+            low, high = (surcharge, high) if count > size else (low, surcharge)
+            # On a plane the count goes as the cost to the power -2/3.
+            step = unit * (np.clip((max(count, 0.5) / size) ** 1.5, 0.25, 4) - 1)
+            if not low < surcharge + step < high:
+                step = (low + high) / 2 - surcharge
+            surcharge, unit = surcharge + step, max(unit + step, unit / 4)
+        return min(tried, key=lambda one: (abs(int(one.is_open.sum()) - size), not one.converged))
+
+    def _first_surcharge(self) -> tuple[float, float]:
+        """Return the surcharge at which ADD would stop at the count, and its last site's gain."""
+        board = new_board(self.columns, self.links, self.terms, self.terms.existing)
+        clock = self._run.service.workers.clock
+        greedy.add(board, max(self.terms.size, int(board.is_open.sum())), clock)
+        before = board.is_open.copy()
+        greedy.add(board, int(before.sum()) + 1, clock)
+        last = board.is_open & ~before
+        gain = float(board.worth[last].sum())
+        return gain - float(self.terms.opening_cost[last].sum()), gain

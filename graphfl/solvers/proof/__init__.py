@@ -1,0 +1,1 @@
+"""Lower bounds: prices, their relaxation, branching and HiGHS."""

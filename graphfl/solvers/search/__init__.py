@@ -1,0 +1,1 @@
+"""The search for plans on stored links. It proves nothing."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from graphfl.base.arrays import Floats, Ints, Labels
+from graphfl.base.arrays import Flags, Floats, Ints, Labels
 
 WGS84 = "EPSG:4326"
 
@@ -29,6 +29,7 @@ class Streets(NamedTuple):
     xy: Floats
     name: Labels  # None where there is none
     rank: Ints
+    off_ground: Flags  # in a tunnel or on a bridge: it carries traffic, but nothing stands there
 
 
 def straight_streets(xy: Floats, tail: Ints, head: Ints) -> Streets:
@@ -37,7 +38,8 @@ def straight_streets(xy: Floats, tail: Ints, head: Ints) -> Streets:
     ends = np.column_stack(divmod(pairs, len(xy)))
     count = len(ends)
     start = 2 * np.arange(count + 1)
-    return Streets(ends, start, xy[ends.ravel()], np.full(count, None), np.full(count, Rank.LOCAL))
+    name, rank = np.full(count, None), np.full(count, Rank.LOCAL)
+    return Streets(ends, start, xy[ends.ravel()], name, rank, np.zeros(count, bool))
 
 
 def reproject(xy: Floats, source: Any, target: Any) -> Floats:

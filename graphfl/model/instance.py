@@ -11,6 +11,7 @@ from graphfl.base.labels import Index
 from graphfl.model.geography import Geography
 from graphfl.network.graph import Graph
 from graphfl.network.matrix import Matrix
+from graphfl.network.timing import Timing
 
 # Numbers by column or attribute name, NaN where there is none; or why that column is not numbers.
 Attributes = dict[str, Floats | str]
@@ -25,9 +26,12 @@ class Network:
     site_places: Index  # the nodes, or a matrix's columns
     states: tuple[str, ...]
     probabilities: Floats
+    timing: Timing
     geography: Geography | None = None
     attributes: Attributes = field(default_factory=dict)  # by node
     snap_distance: float = np.inf
+    # The one state of times that a calibration scales: free flow, on roads. None for their mean.
+    baseline: Graph | Matrix | None = None
 
 
 class Demand(NamedTuple):
@@ -71,11 +75,12 @@ class About(NamedTuple):
     """What a report has to say of where the problem came from."""
 
     name: str
-    in_seconds: bool = False
+    unit: float | None = None  # the seconds in one unit of time, if that is known
     demand: str = ""  # what the weights are
     roads: tuple[str, ...] = ()  # assumptions, as sentences
     traffic: tuple[str, ...] = ()  # by state: what it does to speeds
     illustrative: bool = False  # whether the states are the made-up defaults
+    calibration: str = ""  # what the times were fitted to, and how well, as sentences
     credit: str = ""
     to_facility: bool = False
 

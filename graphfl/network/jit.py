@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -10,22 +11,20 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _source_digest() -> str:
+@cache
+def _source_digest(part: str) -> str:
+    """Sum up the kernels that those of one part of the package can call: its own and `network`'s."""
     package = Path(__file__).parent.parent
-    files = sorted([*package.glob("network/*.py"), *package.glob("solvers/**/*.py")])
+    files = sorted({*package.glob("network/*.py"), *package.glob(f"{part}/**/*.py")})
     sources = (file.read_bytes() for file in files)
-    return hashlib.sha256(
-        b"".join(s for s in sources if b"numba" in s or b"kernel" in s)
-    ).hexdigest()
-
-
-_DIGEST = _source_digest()[:8]
+    kernels = b"".join(s for s in sources if b"numba" in s or b"kernel" in s)
+    return hashlib.sha256(kernels).hexdigest()[:8]
 
 
 def _compile(function: Function, **options: Any) -> Function:
     # Numba notices a change to a kernel's own file, but not to a kernel that it calls in another.
     # Its cache is filed under the qualified name, so that carries a digest of them all.
-    function.__qualname__ += f"_{_DIGEST}"
+    function.__qualname__ += "_" + _source_digest(function.__module__.split(".")[1])
     # Kernels allocate nothing, which lets them go without Numba's reference counting (`_nrt`).
     options.update(nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
     try:

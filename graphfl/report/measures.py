@@ -112,6 +112,6 @@ def usual_target(result: ScoredPlan) -> float:
     """Choose the time at which to report coverage when the caller names none."""
     if result.goal.cover_within is not None:
         return result.goal.cover_within
-    if result.instance.about.in_seconds:
-        return _USUAL_TARGET
+    if unit := result.instance.about.unit:
+        return _USUAL_TARGET / unit
     return round_up(typical_longest(result, 0.75))

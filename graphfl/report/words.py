@@ -41,11 +41,11 @@ def duration(result: ScoredPlan, time: float, *, exact: bool = False) -> str:
     """Write a time in minutes, or in the user's own unit. A target is `exact`: "8 min"."""
     if not math.isfinite(time):
         return "-" if math.isnan(time) else "never"
-    if not result.instance.about.in_seconds:
+    if (unit := result.instance.about.unit) is None:
         return f"{time:,.10g}" if exact else amount(time)
     if not exact:
-        return f"{time / 60:,.1f} min"
-    minutes, seconds = divmod(time, 60)
+        return f"{time * unit / 60:,.1f} min"
+    minutes, seconds = divmod(round(time * unit, 6), 60)
     return (
         " ".join([f"{minutes:,g} min"] * (minutes > 0) + [f"{seconds:g} s"] * (seconds > 0))
         or "0 s"
@@ -54,8 +54,8 @@ def duration(result: ScoredPlan, time: float, *, exact: bool = False) -> str:
 
 def time_unit(result: ScoredPlan) -> tuple[float, str]:
     """Return the unit of a scale of time, and the scale's title."""
-    title = time_name(result).capitalize()
-    return (60.0, f"{title} (minutes)") if result.instance.about.in_seconds else (1.0, title)
+    title, unit = time_name(result).capitalize(), result.instance.about.unit
+    return (60 / unit, f"{title} (minutes)") if unit else (1.0, title)
 
 
 def time_name(result: ScoredPlan) -> str:

@@ -15,9 +15,9 @@ from graphfl.inputs.osm import traffic
 from graphfl.inputs.osm.extract import Extract
 from graphfl.inputs.osm.profile import PROFILES, SPEEDS, class_speeds
 from graphfl.inputs.osm.roads import Roads, build_roads
-from graphfl.inputs.placing.assemble import Request, assemble, state_names, state_probabilities
+from graphfl.inputs.placing.assemble import Request, assemble
 from graphfl.model.geography import Rank
-from graphfl.model.instance import About, Network
+from graphfl.model.instance import About
 from graphfl.network.graph import strong_components, tails
 from graphfl.problem import Problem
 
@@ -28,17 +28,13 @@ class Driving(NamedTuple):
     profile: str
     speeds: dict[str, float]
     states: tuple[traffic.State, ...]
-    names: tuple[str, ...]
-    probabilities: Floats
 
     @classmethod
     def checked(cls, profile: Any, speeds: Any, states: Any) -> Self:
         """Check the user's keywords, before anything is read or downloaded."""
         found = traffic.given_states(states)
-        names = tuple(state_names([str(state.name) for state in found], "states"))
-        probabilities = state_probabilities(names, [state.probability for state in found])
         profile = checks.choice("profile", profile, PROFILES)
-        return cls(profile, class_speeds(speeds), found, names, probabilities)
+        return cls(profile, class_speeds(speeds), found)
 
 
 def city_problem(
@@ -52,7 +48,9 @@ def city_problem(
 ) -> Problem:
     """Build the problem. `people`, by way, take the place of street length as default demand."""
     rules = (driving.profile, driving.speeds)
-    roads = build_roads(extract, about.name, rules, driving.states, _named_nodes(request))
+    roads = build_roads(
+        extract, about.name, rules, (*driving.states, traffic.FREE_FLOW), _named_nodes(request)
+    )
     streets, xy = roads.geography.streets, roads.geography.xy
     inside = np.ones(len(xy), bool) if boundary is None else shapely.intersects_xy(boundary, *xy.T)
     if not inside.any():
@@ -72,16 +70,12 @@ def city_problem(
     choices = (roads.is_junction & ~on_motorway & inside, roads.is_junction & inside, inside)
     sites = np.flatnonzero(next(choice for choice in choices if choice.any()))
 
-    nodes = Index(roads.labels)
-    network = Network(
-        roads.graph, nodes, nodes, driving.names, driving.probabilities, roads.geography
+    network = traffic.road_network(
+        roads.graph, Index(roads.labels), roads.geography, driving.states
     )
-    about = about._replace(
-        in_seconds=True,
+    about = traffic.described(about, driving.states)._replace(
         demand=about.demand or "km of street, standing in for population",
         roads=_assumptions(roads, driving, inside),
-        traffic=tuple(map(traffic.in_words, driving.states)),
-        illustrative=driving.states is traffic.ILLUSTRATIVE,
     )
     return assemble(network, request, about, weight * inside, sites)
 

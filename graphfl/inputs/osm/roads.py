@@ -79,7 +79,9 @@ def build_roads(
     start = np.append(0, np.cumsum(last - first + 1))
     shape = np.arange(start[-1]) + np.repeat(first - start[:-1], np.diff(start))
     rank = np.array([rank_of(kind.kind) for kind in kinds])[tagging]
-    streets = Streets(ends, start, points.lonlat[shape], extract.name[way], rank)
+    streets = Streets(
+        ends, start, points.lonlat[shape], extract.name[way], rank, np.zeros(len(way), bool)
+    )
     own = extract.labels
     return Roads(
         _timed_graph(len(ids), ends, length, kinds, tagging, states),

@@ -17,6 +17,7 @@ from graphfl.inputs.placing.sites import read_sites, sites_at, with_existing
 from graphfl.model.geography import Geography
 from graphfl.model.instance import About, Attributes, Instance, Network
 from graphfl.network.graph import Graph, build_graph, reverse
+from graphfl.network.timing import no_timing
 from graphfl.problem import Problem
 
 SNAP_DISTANCE = 500.0  # metres
@@ -94,7 +95,9 @@ def graph_network(
         tail, head, time = np.append(tail, head), np.append(head, tail), np.tile(time, 2)
     states, travel = tuple(map(str, names)), build_graph(len(nodes), tail, head, time)
     chances = state_probabilities(states, probabilities)
-    return Network(travel, nodes, nodes, states, chances, geography, attributes)
+    return Network(
+        travel, nodes, nodes, states, chances, no_timing(len(states)), geography, attributes
+    )
 
 
 def assemble(
@@ -107,7 +110,8 @@ def assemble(
     """Make a problem. `weight` by place, and `sites`, stand in where the user gave none."""
     to_facility = request.direction == "to_facility"
     if to_facility and isinstance(network.travel, Graph):
-        network = replace(network, travel=reverse(network.travel))
+        baseline = reverse(network.baseline) if isinstance(network.baseline, Graph) else None
+        network = replace(network, travel=reverse(network.travel), baseline=baseline)
     in_metres = network.geography is not None and network.geography.crs is not None
     snap_distance = request.snap_distance or (SNAP_DISTANCE if in_metres else np.inf)
     placer = Placer(network := replace(network, snap_distance=float(snap_distance)))

@@ -57,7 +57,8 @@ class Snapper:
         along = np.cumsum(self._length) - self._length / 2
         self._past = along - (np.cumsum(total) - total / 2)[self._street]
         self._rank = streets.rank[self._street]
-        self._open = (self._rank != Rank.MOTORWAY) | (self._rank == Rank.MOTORWAY).all()
+        is_closed = (self._rank == Rank.MOTORWAY) | streets.off_ground[self._street]
+        self._open = ~is_closed | is_closed.all()
 
     @cached_property
     def _sound(self) -> Flags:

@@ -98,7 +98,7 @@ def from_networkx(
     is_osm = bool(edges) and "osmid" in edges[0][2]
     about = About(
         str(graph.name or "Network"),
-        in_seconds=is_osm and names == ["travel_time"],
+        unit=1.0 if is_osm and names == ["travel_time"] else None,
         demand="1 at every node",
         credit=CREDIT if is_osm else "",
     )
@@ -170,6 +170,7 @@ def _geography(
         np.concatenate(lines),
         label_array(_first(edges[at][2].get("name")) for at in which),
         np.array([rank_of(_first(edges[at][2].get("highway"))) for at in which]),
+        np.zeros(len(which), bool),
     )
     return Geography(xy, crs, streets)
 

@@ -18,6 +18,7 @@ from graphfl.inputs.tables.read import read_table
 from graphfl.inputs.tables.sheet import Table
 from graphfl.model.instance import About, Network
 from graphfl.network.matrix import Matrix
+from graphfl.network.timing import no_timing
 from graphfl.problem import Problem
 
 
@@ -79,7 +80,8 @@ def from_matrix(
         return f"The time in row {rows[row]!r}, column {columns[column]!r}{which}"
 
     checks.amounts(matrix.time, describe, closable=True)
-    network = Network(matrix, rows, columns, states, state_probabilities(states, probabilities))
+    chances = state_probabilities(states, probabilities)
+    network = Network(matrix, rows, columns, states, chances, no_timing(len(states)))
     return assemble(network, request, About("Matrix", demand="1 for each row"))
 
 

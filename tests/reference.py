@@ -1,14 +1,16 @@
 """Slow and obvious versions of what the package does, and small problems to try both on."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import networkx as nx
 import numpy as np
+from scipy.stats import norm
 
 import graphfl
 from graphfl.asking import planning, question
 from graphfl.network.clock import Clock
+from graphfl.network.timing import Luck, Timing
 from graphfl.network.workers import Workers
 from graphfl.solvers.run import Settings
 from graphfl.solvers.start import begin
@@ -42,11 +44,42 @@ def random_graph(rng, n, states, *, connected=True, whole=False):
     return graph
 
 
+def with_timing(problem, timing):
+    instance = question.instance_of(problem)
+    return graphfl.Problem(replace(instance, network=replace(instance.network, timing=timing)))
+
+
+def luck_width(timing, state, median):
+    luck = timing.luck
+    ends = np.log([luck.short, luck.long])
+    return timing.spread[state] * np.interp(np.log(median), ends, [1 + luck.widening, 1])
+
+
+def late_by_luck(timing, state, drive, within):
+    median, luck = timing.startup[state] + drive, timing.luck
+    with np.errstate(all="ignore"):
+        room = np.log(within / median) / luck_width(timing, state, median)
+    score = np.interp(room, luck.shape, luck.score, left=-np.inf, right=np.inf)
+    return np.where((timing.spread[state] > 0) & ~np.isnan(room), norm.sf(score), median > within)
+
+
+def random_timing(rng, n_states):
+    """Some states have no spread. Half of the time, luck is a table that widens on short trips."""
+    timing = Timing(
+        rng.choice([0, 0.5, 2.5], n_states), rng.choice([0, 0.01, 0.3, 0.3, 0.6], n_states)
+    )
+    if rng.random() < 0.5:
+        return timing
+    luck = Luck(np.array([-2.5, -1, 0, 1, 3]), np.array([-4, -0.9, 0, 1.1, 5]), 0.5, 1.0, 6.0)
+    return timing._replace(luck=luck)
+
+
 @dataclass
 class Case:
     graph: nx.Graph
     build: dict  # keywords of from_networkx
     ask: dict = field(default_factory=dict)  # keywords of solve
+    timing: Timing | None = None
 
     def __post_init__(self):
         times = all_times(self.graph, self.build["weight"])
@@ -55,14 +88,23 @@ class Case:
         self.weight = np.array(self.build["probabilities"])[:, None] * self.build["demand"]
 
     def problem(self):
-        return graphfl.from_networkx(self.graph, **self.build)
+        problem = graphfl.from_networkx(self.graph, **self.build)
+        return problem if self.timing is None else with_timing(problem, self.timing)
 
     def travel(self, sites):
         return self.times[:, :, list(sites)].min(axis=2, initial=np.inf)[self.weight > 0]
 
     def missed(self, sites):
-        limit = min(self.ask["cover_within"] - self.ask["delay"], self.build["max_time"] or np.inf)
-        return self.weight[self.weight > 0][self.travel(sites) > limit].sum()
+        within, travel = self.ask["cover_within"] - self.ask["delay"], self.travel(sites)
+        state = np.nonzero(self.weight > 0)[0]
+        late = (
+            travel > within
+            if self.timing is None
+            else late_by_luck(self.timing, state, travel, within)
+        )
+        return self.weight[self.weight > 0] @ np.where(
+            travel > (self.build["max_time"] or np.inf), 1, late
+        )
 
     def objective(self, sites):
         if "cover_share" in self.ask:
@@ -123,6 +165,18 @@ def random_case(seed, *, nodes=12, sites=8):
     return Case(graph, build, ask)
 
 
+def lucky_case(seed, **sizes):
+    """A random case that asks for coverage, with start-up and spread."""
+    case, rng = random_case(seed, **sizes), np.random.default_rng([seed, 1])
+    case.timing = random_timing(rng, len(case.build["weight"]))
+    case.ask["cover_within"] = float(rng.choice([2, 3, 7, 12]))
+    if "opening_cost" in case.ask:
+        case.ask["opening_cost"] = {k: v / 8 for k, v in case.ask["opening_cost"].items()}
+    if "cover_share" in case.ask:
+        case.ask["cover_share"] = float(rng.choice([0.2, 0.5, 0.8]))
+    return case
+
+
 def solve_with(problem, settings, method="auto", **ask):
     """`solve`, with settings that users cannot reach."""
     instance = question.instance_of(problem)
@@ -140,7 +194,7 @@ def open_run(problem, *, n_facilities=None, opening_cost=None, cover_within=None
     instance, goal = question.instance_of(problem), question.checked_goal(cover_within, None, 0)
     terms = question.checked_terms(instance, goal, "auto", n_facilities, opening_cost, max_moves)
     service = planning._service(instance, Workers(1, Clock()))
-    rule = goal.rule(instance.max_time)
+    rule = goal.rule(instance.max_time, instance.network.timing)
     return begin(service, rule, terms.of(service.site_order), Settings(), lambda _: None)
 
 

@@ -56,7 +56,11 @@ def plans(
     ):
         service = _service(instance, workers)
         driver = Driver(
-            service, goal.rule(instance.max_time), effort.method, effort.settings, report
+            service,
+            goal.rule(instance.max_time, instance.network.timing),
+            effort.method,
+            effort.settings,
+            report,
         )
         for done, terms in enumerate(series):
             progress.prefix = f"{terms.size} facilities, " * (len(series) > 1)

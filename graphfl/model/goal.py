@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from graphfl.network.cost import TimeCost, coverage_cost, travel_cost
+from graphfl.network.timing import Timing
 
 
 class Goal(NamedTuple):
@@ -12,8 +13,8 @@ class Goal(NamedTuple):
     cover_share: float | None = None
     delay: float = 0.0
 
-    def rule(self, max_time: float) -> TimeCost:
+    def rule(self, max_time: float, timing: Timing) -> TimeCost:
         """Return what a travel time costs."""
         if self.cover_within is None:
-            return travel_cost(max_time)
-        return coverage_cost(self.cover_within - self.delay, max_time)
+            return travel_cost(max_time, timing)
+        return coverage_cost(self.cover_within - self.delay, max_time, timing)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from graphfl.base.arrays import Flags, Floats, Ints
+from graphfl.base.arrays import Floats, Ints
 from graphfl.model.goal import Goal
 from graphfl.model.instance import Instance, Sites
 from graphfl.model.status import Search, relative_gap
@@ -13,6 +13,7 @@ from graphfl.network.cost import inclusive, unit_cost
 from graphfl.network.graph import Graph
 from graphfl.network.matrix import nearest_in_lines
 from graphfl.network.paths import Nearest, nearest_in_state
+from graphfl.network.timing import Timing, chances_late, mean_times, trip_times
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +67,36 @@ class ScoredPlan:
         return self.at_places.site[:, self.instance.demand.place]
 
     @property
-    def time(self) -> Floats:
-        """The time as it is reported: `max_time` at most, plus the delay."""
-        return np.minimum(self.travel, self.instance.max_time) + self.goal.delay
+    def timing(self) -> Timing:
+        """The start-up and spread of each state."""
+        return self.instance.network.timing
 
-    def in_time(self, travel: Floats, within: float) -> Flags:
-        """Say which travel times are within a reported time."""
-        return travel <= inclusive(within - self.goal.delay)
+    @property
+    def _state(self) -> Ints:
+        return np.arange(len(self.instance.network.states))[:, None]
+
+    def reported(self, travel: Floats, score: float = 0.0) -> Floats:
+        """Turn travel times, (states, any), into reported times: the median, or at a score."""
+        return self.goal.delay + trip_times(self.timing, self._state, travel, score)
+
+    @property
+    def capped_travel(self) -> Floats:
+        """The travel time of the demand, with `max_time` where it is unserved."""
+        return np.minimum(self.travel, self.instance.max_time)
+
+    @property
+    def time(self) -> Floats:
+        """The median time, as tables and maps show it."""
+        return self.reported(self.capped_travel)
+
+    @cached_property
+    def mean_time(self) -> Floats:
+        """The reported time, averaged over the luck of the trip."""
+        return self.goal.delay + mean_times(self.timing, self._state, self.capped_travel)
+
+    def in_time(self, travel: Floats, within: float) -> Floats:
+        """Return the chance that each travel time, (states, any), is within a reported time."""
+        return 1 - chances_late(self.timing, self._state, travel, within - self.goal.delay)
 
     @cached_property
     def objective(self) -> float:
@@ -80,8 +104,9 @@ class ScoredPlan:
         if self.goal.cover_share is not None:
             return float(len(self.sites.place))
         weight = self.instance.expected_weight
-        cost = unit_cost(self.goal.rule(self.instance.max_time), self.travel[weight > 0])
-        return float((weight[weight > 0] * cost).sum()) + self.opening_cost
+        rule = self.goal.rule(self.instance.max_time, self.timing)
+        cost = unit_cost(rule, self._state, self.travel)
+        return float((weight[weight > 0] * cost[weight > 0]).sum()) + self.opening_cost
 
     @property
     def lower_bound(self) -> float | None:

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from graphfl.base.arrays import Flags, Floats, Ints
-from graphfl.network.cost import TimeCost, link_cost
+from graphfl.network.cost import UNREACHED, TimeCost, add_gains, link_cost
 from graphfl.network.graph import Graph
 from graphfl.network.heap import Heap, new_heap, pop, push
 from graphfl.network.jit import kernel
-from graphfl.network.lanes import LANES, UNREACHED, relax
+from graphfl.network.lanes import LANES, relax
 from graphfl.network.links import Pairs, Piece, group_by_site, new_pairs
 
 
@@ -142,8 +142,7 @@ def _gains(roads: Roads, query: Query, sources: Ints, scratch: _Scratch, gains: 
                 row = roads.row[state, scratch.node[slot]]
                 if row >= 0:
                     limit, weight, times = query.limit[row], roads.weight[row], scratch.labels[slot]
-                    for lane in range(len(total)):
-                        total[lane] += max(0.0, limit - link_cost(query.rule, weight, times[lane]))
+                    add_gains(query.rule, state, weight, limit, times, total)
 
 
 @kernel
@@ -161,7 +160,7 @@ def _pairs(roads: Roads, query: Query, sources: Ints, scratch: _Scratch, pairs: 
                     return -1
                 limit, weight = query.limit[row], roads.weight[row]
                 for lane in range(len(batch)):
-                    cost = link_cost(query.rule, weight, scratch.labels[slot, lane])
+                    cost = link_cost(query.rule, state, weight, limit, scratch.labels[slot, lane])
                     pairs.site[count], pairs.row[count], pairs.cost[count] = first + lane, row, cost
                     count += cost < limit
     return count

@@ -11,7 +11,6 @@ from numba import types
 from numba.extending import intrinsic
 
 LANES = 16
-UNREACHED = 1e300  # finite, so that a slope of zero times it is zero
 
 
 def _relax(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphfl.base.arrays import Floats, Ints
-from graphfl.network.cost import TimeCost, link_cost
+from graphfl.network.cost import TimeCost, add_gains, link_cost
 from graphfl.network.jit import inner_kernel, kernel
 from graphfl.network.links import Pairs, Piece, group_by_site, new_pairs
 from graphfl.network.paths import Nearest, enlist, no_nearest
@@ -28,6 +28,7 @@ class MatrixRows(NamedTuple):
 
     matrix: Matrix
     line: Ints  # (rows)
+    state: Ints  # (rows)
     weight: Floats  # (rows)
 
 
@@ -95,14 +96,12 @@ def _gains(rows: MatrixRows, rule: TimeCost, limit: Floats, gains: Floats) -> No
     for row in range(len(limit)):
         first, last = matrix.start[rows.line[row]], matrix.start[rows.line[row] + 1]
         times, weight, price = matrix.time[first:last], rows.weight[row], limit[row]
-        # The minimum keeps a forbidden pair finite, since a slope of zero times inf is NaN.
         if len(matrix.site):
             for e in range(len(times)):
-                gain = price - link_cost(rule, weight, min(times[e], 1e300))
-                gains[matrix.site[first + e]] += max(0.0, gain)
+                cost = link_cost(rule, rows.state[row], weight, price, times[e])
+                gains[matrix.site[first + e]] += max(0.0, price - cost)
         else:
-            for e in range(len(times)):
-                gains[e] += max(0.0, price - link_cost(rule, weight, min(times[e], 1e300)))
+            add_gains(rule, rows.state[row], weight, price, times, gains)
 
 
 @kernel
@@ -112,7 +111,7 @@ def _pairs(rows: MatrixRows, rule: TimeCost, limit: Floats, chosen: _Chosen, pai
         first, weight, horizon = rows.matrix.start[rows.line[row]], rows.weight[row], limit[row]
         for step in range(_entries(rows.matrix, rows.line[row], chosen)):
             site, time = _entry(rows.matrix, first, step, chosen)
-            cost = link_cost(rule, weight, time)
+            cost = link_cost(rule, rows.state[row], weight, horizon, time)
             if cost < horizon and site >= 0:
                 pairs.site[count], pairs.row[count], pairs.cost[count] = site, row, cost
                 count += 1

@@ -40,7 +40,7 @@ class Service(ABC):
     def __init__(self, weight: Floats, cell: Ints, workers: Workers) -> None:
         """`cell` is each row's place in the flattened `weight`, which is (states, places)."""
         self.cell, self.workers = cell, workers
-        self.weight = weight.ravel()[cell]
+        self.weight, self.state = weight.ravel()[cell], cell // weight.shape[1]
         self.state_share = self.weight / weight.sum(axis=0)[cell % weight.shape[1]]
 
     @abstractmethod
@@ -51,7 +51,8 @@ class Service(ABC):
     def gains(self, rule: TimeCost, prices: Floats, sites: Ints) -> Floats:
         """Return ``sum over rows of max(0, price - cost)`` for each of `sites`.
 
-        No price may be above what its row pays when it is unserved.
+        No price may be above what its row pays when it is unserved. Where luck counts, the
+        gains of a site can be a few millionths too high, which is on the safe side of a bound.
         """
 
     @abstractmethod
@@ -136,7 +137,7 @@ class GraphService(Service):
         return Nearest(*map(np.concatenate, zip(*run(search, self._states), strict=True)))
 
     def _query(self, rule: TimeCost, limit: Floats) -> batches.Query:
-        radii = self._on_nodes(radius(rule, limit / self.weight))
+        radii = self._on_nodes(radius(rule, self.state, limit / self.weight))
         reach = self.workers.timed(
             lambda state: paths.reach_in_state(self._backward, radii, state), self._states
         )
@@ -193,7 +194,7 @@ class MatrixService(Service):
         """`weight` is (states, demands), already multiplied by the states' probabilities."""
         super().__init__(weight, np.flatnonzero(weight > 0), workers)
         self.site_order = np.arange(times.n_sites)
-        self._rows = matrix.MatrixRows(times, self.cell, self.weight)
+        self._rows = matrix.MatrixRows(times, self.cell, self.state, self.weight)
         self._shape = weight.shape
 
     def nearest(self, sites: Ints, depth: int = 1) -> Nearest:

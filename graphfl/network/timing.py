@@ -41,11 +41,18 @@ class Timing(NamedTuple):
     startup: Floats
     spread: Floats  # 0 where every trip takes its median
     luck: Luck = LOGNORMAL
+    # Where the states are periods of the week: the state in each minute from Monday 00:00.
+    week: Ints = np.empty(0, np.int64)
 
 
 def no_timing(n_states: int) -> Timing:
     """Return the timing in which a trip takes just its driving time."""
     return Timing(np.zeros(n_states), np.zeros(n_states))
+
+
+def is_lognormal(luck: Luck) -> bool:
+    """Say whether luck is that of a stated spread, which unlike measured luck has no worst case."""
+    return bool(luck.score[-1] == _ALL_SCORES)
 
 
 def most_widening(luck: Luck, spread: float) -> float:
@@ -119,7 +126,8 @@ def _flat(state: ArrayLike, drive: Floats) -> tuple[Ints, Floats]:
 def chances_late(timing: Timing, state: ArrayLike, drive: Floats, within: float) -> Floats:
     """Return `chance_late` for an array of drives, against which `state` is broadcast."""
     if not timing.spread.any():
-        return (timing.startup[np.asarray(state)] + drive > within * (1 + ROUNDING)).astype(float)
+        median = timing.startup[np.asarray(state)] + drive
+        return np.asarray(median > within * (1 + ROUNDING), float)
     late = np.empty(drive.size)
     _chances_late(timing, *_flat(state, drive), float(within), late)
     return late.reshape(drive.shape)

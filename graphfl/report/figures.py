@@ -42,6 +42,10 @@ def _title(ax: Axes, *lines: str) -> None:
     ax.set_title(printable("\n".join(lines)), loc="left", fontsize=10.5, parse_math=False)
 
 
+def _at_best(result: ScoredPlan) -> str:
+    return "" if result.timing.spread.any() else " (a best case)"
+
+
 def plot(result: ScoredPlan, ax: Axes | None, state: int | None, within: float) -> Axes:
     """Draw the map for one state, or with the mean time over all of them."""
     shown = scene.scene_of(result, within)
@@ -53,7 +57,7 @@ def plot(result: ScoredPlan, ax: Axes | None, state: int | None, within: float) 
         result.instance.about.name[:70],
         words.changes(result) + f"; {words.state_name(result, state)}" * has_states,
         f"Mean {words.duration(result, figures.mean_time)}; {words.share(figures.coverage)} "
-        f"within {words.duration(result, within, exact=True)}",
+        f"within {words.duration(result, within, exact=True)}{_at_best(result)}",
     )
     if shown is None:
         _curve(result, ax, state)
@@ -136,7 +140,7 @@ def _scale_bar(shown: Scene, ax: Axes) -> None:
 
 
 def _curve(result: ScoredPlan, ax: Axes, state: int | None) -> None:
-    times = np.linspace(0, 1.1 * measures.typical_longest(result, 1), 400)
+    times = np.linspace(0, 1.1 * measures.curve_end(result, 1), 400)
     ax.plot(times, measures.share_reached(result, times, state), color=NEW, label="plan")
     if result.today is not None:
         ax.plot(
@@ -162,7 +166,9 @@ def plot_sweep(results: list[ScoredPlan], within: float, ax: Axes | None) -> Axe
         ax.set_ylim(bottom=0)
         ax.legend(frameon=False)
     else:
-        label = f"Demand reached within {words.duration(first, within, exact=True)}"
+        label = (
+            f"Demand reached within {words.duration(first, within, exact=True)}{_at_best(first)}"
+        )
         ax.plot(count, table["coverage"], "o-", color=NEW)
         ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.set(xlabel="Stations", ylabel=label)

@@ -1,13 +1,16 @@
 """Figures that describe a plan. A `state` of None pools the states by their probabilities."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from graphfl.base.arrays import Flags, Floats
+from graphfl.base.arrays import Flags, Floats, Ints
 from graphfl.model.scored import ScoredPlan
+from graphfl.network.timing import chances_late, is_lognormal, trip_times
 
 _USUAL_TARGET = 480.0  # seconds
+_CURVE_STEP = 0.005  # a curve over luck takes drives that differ by this share as one
 
 
 class Headline(NamedTuple):
@@ -19,9 +22,17 @@ class Headline(NamedTuple):
     unserved: float  # a share
 
 
+class _Trips(NamedTuple):
+    """The demand that has weight, in one flat list."""
+
+    state: Ints
+    drive: Floats
+    share: Floats
+
+
 def _weighted(
-    result: ScoredPlan, values: Floats | Flags, state: int | None
-) -> tuple[Floats | Flags, Floats]:
+    result: ScoredPlan, values: NDArray[Any], state: int | None
+) -> tuple[NDArray[Any], Floats]:
     """Return the values that have weight, and their weights."""
     instance = result.instance
     weight = instance.expected_weight if state is None else instance.demand.weight[state]
@@ -35,7 +46,7 @@ def _mean(result: ScoredPlan, values: Floats | Flags, state: int | None) -> floa
 
 def mean_time(result: ScoredPlan, state: int | None) -> float:
     """Return the mean time."""
-    return _mean(result, result.time, state)
+    return _mean(result, result.mean_time, state)
 
 
 def coverage(result: ScoredPlan, within: float, state: int | None) -> float:
@@ -48,10 +59,49 @@ def quantile(result: ScoredPlan, share: float, state: int | None) -> float:
     time, weight = _weighted(result, result.time, state)
     if not len(time):
         return np.nan
+    if result.timing.spread.any():
+        return _lucky_quantile(result, share, state)
+    return _least_time(time, weight, share)
+
+
+def _least_time(time: Floats, weight: Floats, share: float) -> float:
     order = np.argsort(time)
     reached = np.cumsum(weight[order])
     at = -1 if share == 1 else np.searchsorted(reached, share * reached[-1] * (1 - 1e-12))
     return float(time[order[at]])
+
+
+def _lucky_quantile(result: ScoredPlan, share: float, state: int | None) -> float:
+    """Solve for the time. Lognormal luck has no worst case, so no time is enough for all."""
+    from scipy.optimize import brentq
+
+    trips, delay = _trips(result, result.capped_travel, state), result.goal.delay
+    luckiest, unluckiest = (
+        trip_times(result.timing, trips.state, trips.drive, score) for score in (-np.inf, np.inf)
+    )
+    if share == 1 and is_lognormal(result.timing.luck) and (unluckiest > luckiest).any():
+        return np.inf
+    low, high = luckiest.min(), unluckiest[np.isfinite(unluckiest)].max(initial=0)
+
+    def surplus(log_time: float) -> float:
+        return _share_within(result, trips, np.exp(log_time)) - share * (1 - 1e-12)
+
+    ends = np.log(np.maximum([low, high], 1e-300))
+    if share == 1 or surplus(ends[1]) < 0:
+        return float(delay + unluckiest.max())
+    if surplus(ends[0]) >= 0:
+        return float(delay + low)
+    return float(delay + np.exp(brentq(surplus, *ends, xtol=1e-13, maxiter=500)))
+
+
+def _trips(result: ScoredPlan, travel: Floats, state: int | None) -> _Trips:
+    states = np.broadcast_to(np.arange(len(travel))[:, None], travel.shape)
+    drive, weight = _weighted(result, travel, state)
+    return _Trips(_weighted(result, states, state)[0], drive, weight / weight.sum())
+
+
+def _share_within(result: ScoredPlan, trips: _Trips, time: float) -> float:
+    return float(trips.share @ (1 - chances_late(result.timing, trips.state, trips.drive, time)))
 
 
 def headline(result: ScoredPlan, within: float, state: int | None) -> Headline:
@@ -66,10 +116,22 @@ def headline(result: ScoredPlan, within: float, state: int | None) -> Headline:
 
 def share_reached(result: ScoredPlan, times: Floats, state: int | None) -> Floats:
     """Return the coverage at each of the rising `times`."""
-    travel, weight = _weighted(result, result.travel, state)
-    first = np.searchsorted(times, (travel + result.goal.delay) * (1 - 1e-12))
+    if result.timing.spread.any():
+        trips = _merged(_trips(result, result.travel, state))
+        return np.array([_share_within(result, trips, t - result.goal.delay) for t in times])
+    time, weight = _weighted(result, result.reported(result.travel), state)
+    first = np.searchsorted(times, time * (1 - 1e-12))
     reached = np.cumsum(np.bincount(first, weight, len(times) + 1))
     return np.asarray(reached[:-1] / (reached[-1] or 1.0))
+
+
+def _merged(trips: _Trips) -> _Trips:
+    """Pool the trips of a state whose drives are nearly equal, and drop those that never end."""
+    state, drive, share = _Trips._make(column[np.isfinite(trips.drive)] for column in trips)
+    step = np.floor(np.log(np.maximum(drive, 1e-300)) / _CURVE_STEP)
+    _, first, group = np.unique(state + 1j * step, return_index=True, return_inverse=True)
+    total = np.bincount(group, share).astype(float)
+    return _Trips(state[first], np.bincount(group, share * drive) / total, total)
 
 
 def by_site(result: ScoredPlan, values: Floats | Flags | float = 1.0) -> Floats:
@@ -87,7 +149,7 @@ def mean_by_site(result: ScoredPlan, values: Floats | Flags) -> Floats:
 
 
 def longest_by_site(result: ScoredPlan) -> Floats:
-    """Return the longest time to demand that each open site serves."""
+    """Return the longest median time to demand that each open site serves."""
     served = (result.site >= 0) & (result.instance.expected_weight > 0)
     longest = np.full(len(result.sites.place), np.nan)
     np.fmax.at(longest, result.site[served], result.time[served])
@@ -95,11 +157,17 @@ def longest_by_site(result: ScoredPlan) -> Floats:
 
 
 def typical_longest(result: ScoredPlan, share: float) -> float:
-    """Return a time above 0 that takes in a share of the served demand, to size a scale."""
-    travel, weight = _weighted(result, result.travel, None)
-    served = weight[np.isfinite(travel)].sum() / weight.sum()
-    time = quantile(result, share * served * (1 - 1e-9), None) if served else 0.0
-    return time or float(travel[np.isfinite(travel)].max(initial=0)) or 1.0
+    """Return a median time above 0 that takes in a share of the served demand, to size a scale."""
+    time, weight = _weighted(result, result.reported(result.travel), None)
+    time, weight = time[np.isfinite(time)], weight[np.isfinite(time)]
+    if not len(time):
+        return 1.0
+    return _least_time(time, weight, share * (1 - 1e-9)) or float(time.max()) or 1.0
+
+
+def curve_end(result: ScoredPlan, share: float) -> float:
+    """Return a time by which the curve of the share reached has all but levelled off."""
+    return typical_longest(result, share) * float(np.exp(result.timing.spread.max()))
 
 
 def round_up(value: float) -> float:

@@ -57,6 +57,7 @@ def render(result: ScoredPlan, within: float, *, map_only: bool = False) -> str:
             map_only=map_only and shown is not None,
             changes=words.changes(result),
             proof=words.proof(result),
+            timing_notes=words.timing_notes(result),
             time_name=words.time_name(result),
             target=words.duration(result, within, exact=True),
             figures=_figures(result, within),
@@ -107,7 +108,7 @@ def _curve(result: ScoredPlan, within: float) -> dict[str, Any]:
     """Lay out the share reached against time."""
     (width, height), (unit, title) = _CHART, words.time_unit(result)
     plans = [plan for plan in (result, result.today) if plan is not None]
-    longest = max(1.1 * within, *(measures.typical_longest(plan, 0.995) for plan in plans))
+    longest = max(1.1 * within, *(measures.curve_end(plan, 0.995) for plan in plans))
     step = unit * measures.round_up(longest / unit / 8)
     end = step * np.ceil(longest / step)
     times = np.linspace(0, end, 241)

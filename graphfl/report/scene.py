@@ -62,7 +62,7 @@ def scene_of(result: ScoredPlan, within: float) -> Scene | None:
 
 def _bands(result: ScoredPlan, within: float) -> tuple[Floats, list[str]]:
     """Choose round limits that span the demand's times. The target is one, if it is among them."""
-    unit, delay = words.time_unit(result)[0], result.goal.delay
+    unit, delay = words.time_unit(result)[0], result.goal.delay + result.timing.startup.min()
     span = max(measures.typical_longest(result, 0.97) - delay, 1e-9 * delay, 1e-300)
     step = unit * measures.round_up(span / unit / len(TIME_COLOURS))
     limits = step * (np.floor(delay / step) + np.arange(1, len(TIME_COLOURS)))
@@ -89,7 +89,7 @@ def along_streets(result: ScoredPlan, streets: Streets) -> tuple[Floats, Ints]:
     time, site = (values[:, streets.ends] for values in result.at_places)
     first = time.min(axis=2)
     mean = np.where(np.isfinite(time).all(axis=2), time.mean(axis=2), first)
-    return mean + result.goal.delay, np.where(time[..., 0] == first, site[..., 0], site[..., 1])
+    return result.reported(mean), np.where(time[..., 0] == first, site[..., 0], site[..., 1])
 
 
 def pooled(result: ScoredPlan, time: Floats) -> Floats:

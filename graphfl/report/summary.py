@@ -80,6 +80,10 @@ def _summary_rows(result: ScoredPlan, within: float) -> list[tuple[str, str]]:
         rows.append(("Today", times(measures.headline(result.today, within, None))))
     if overall.unserved:
         rows.append(("Unserved", f"{words.share(overall.unserved)} of the demand"))
+    if instance.about.calibration:
+        rows.append(("Times", instance.about.calibration))
+    if not result.timing.spread.any():
+        rows.append(("Note", words.BEST_CASE))
     rows += [("Note", note) for note in words.left_out(result)]
     rows.append(("Objective", f"{result.objective:,.10g} ({words.aim(result)})"))
     return [*rows, ("Status", f"{result.search.status}. {words.proof(result)}")]

@@ -39,7 +39,7 @@ def facilities(result: ScoredPlan) -> pd.DataFrame:
         "status": label_array("existing" if stands else "new" for stands in sites.existing),
         "street": label_array(street_names(result, sites.place)),
         "demand": measures.by_site(result),
-        "mean_time": measures.mean_by_site(result, result.time),
+        "mean_time": measures.mean_by_site(result, result.mean_time),
         "longest_time": measures.longest_by_site(result),
         "number": np.arange(1, len(sites.place) + 1),
     }

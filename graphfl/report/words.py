@@ -14,6 +14,10 @@ _CUT_SHORT = {
     Status.TIME_LIMIT: "The search reached its time limit: this is the best plan until then. ",
     Status.ITERATION_LIMIT: "The search stopped at its iteration limit before it had settled. ",
 }
+BEST_CASE = (
+    "The share reached in time is a best case: every trip is taken to last its usual time, with no "
+    "spread, while real trips vary."
+)
 
 
 def counted(count: int, noun: str) -> str:
@@ -99,6 +103,8 @@ def proof(result: ScoredPlan) -> str:
         return "These stations were given, not chosen by a search."
     if gap is None or bound is None:
         text = "This method does not prove how close the plan is to the best possible."
+    elif not bound and gap > PROVED and result.goal.cover_within is None:
+        text = "Nothing is proved yet about how close the plan is to the best possible."
     elif gap <= PROVED:
         text = f"Proved to be the best possible: no allowed plan has a lower {_measure(result)}."
     elif result.goal.cover_share is not None:
@@ -130,17 +136,34 @@ def left_out(result: ScoredPlan) -> list[str]:
     return notes
 
 
+def _state_in_words(result: ScoredPlan, state: int) -> str:
+    about, network = result.instance.about, result.instance.network
+    details = list(about.traffic[state : state + 1])
+    if startup := result.timing.startup[state]:
+        details.append(f"start-up {duration(result, float(f'{startup:.3g}'), exact=True)}")
+    if (spread := result.timing.spread[state]) and not about.calibration:
+        details.append(f"spread {spread:.2g}")
+    whole = "runs" if about.calibration else "time"
+    text = f"{network.states[state]}, {100 * network.probabilities[state]:.3g}% of the {whole}"
+    return f"{text} ({', '.join(details)})" if details else text
+
+
+def timing_notes(result: ScoredPlan) -> list[str]:
+    """Say what the times were fitted to, and what a quoted share is worth."""
+    luck = (
+        "Shares, means and percentiles allow for the luck of each trip. Maps, and times to single "
+        "places, show the median trip."
+        if result.timing.spread.any()
+        else BEST_CASE
+    )
+    return [note for note in (result.instance.about.calibration, luck) if note]
+
+
 def assumptions(result: ScoredPlan) -> list[str]:
     """List what a reader has to know before trusting the figures."""
     instance, delay = result.instance, result.goal.delay
     about, network = instance.about, instance.network
-    traffic = about.traffic or ("",) * len(network.states)
-    states = "; ".join(
-        f"{name}, {100 * probability:.3g}% of the time" + f" ({speeds})" * bool(speeds)
-        for name, probability, speeds in zip(
-            network.states, network.probabilities, traffic, strict=True
-        )
-    )
+    states = "; ".join(_state_in_words(result, at) for at in range(len(network.states)))
     made_up = " These states are illustrative, not measured in this place." * about.illustrative
     way = (
         "from the demand to its nearest station"
@@ -157,6 +180,7 @@ def assumptions(result: ScoredPlan) -> list[str]:
         "A vehicle is taken to be always free at every station. Where stations are often busy, "
         "real times are longer.",
         f"Traffic states: {states}.{made_up}",
+        *timing_notes(result),
         *about.roads,
     ]
     if math.isfinite(instance.max_time):
@@ -174,7 +198,7 @@ def stations(result: ScoredPlan) -> list[dict[str, str]]:
     """Describe the open stations, and then the closed."""
     total = result.instance.expected_weight.sum()
     load, longest = measures.by_site(result), measures.longest_by_site(result)
-    mean = measures.mean_by_site(result, result.time)
+    mean = measures.mean_by_site(result, result.mean_time)
     streets = tables.street_names(result, np.append(result.sites.place, result.closed.place))
     labels = [*result.sites.label.tolist(), *result.closed.label.tolist()]
     names = [*result.sites.name, *result.closed.name]

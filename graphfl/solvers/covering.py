@@ -7,7 +7,7 @@ import numpy as np
 
 from graphfl.errors import InfeasibleError, TooLargeError
 from graphfl.model.status import PROVED, Status, Step
-from graphfl.network.cost import TimeCost
+from graphfl.network.cost import has_luck
 from graphfl.solvers import auto
 from graphfl.solvers.proof.exact import close_gap
 from graphfl.solvers.rounds import Rounds
@@ -21,12 +21,15 @@ _IDLE_ROUNDS = 2  # the search for less travel ends after this many that find no
 def shorten_travel(run: Run) -> None:
     """Among plans that are as good as the run's best, look for one with less travel."""
     service, rule = run.service, run.rule
+    late = run.paid(run.best.sites).sum() / service.weight.sum()
+    if has_luck(rule) and _TRAVEL_SHARE < late < 1 - _TRAVEL_SHARE:
+        return  # every second counts already, so there are no ties to break
     times = service.nearest(run.best.sites).time
     longest = min(rule.max_time, 100 * max(rule.within, times[np.isfinite(times)].max(initial=0)))
     typical = np.average(np.minimum(times[:, 0], longest), weights=service.weight)
     if not typical:
         return
-    both = TimeCost(_TRAVEL_SHARE / typical, rule.step, rule.within, longest)
+    both = rule._replace(slope=_TRAVEL_SHARE / typical, max_time=longest)
     cap = service.weight * (both.slope * longest + both.step)
     tie = Run(
         service, both, run.terms, run.settings, lambda _: None, cap, Plan(run.best.sites, np.inf)
@@ -60,12 +63,13 @@ class CountSearch:
         every = np.arange(start.n_sites)
         missed = start.paid(every)
         if missed.sum() > self._allowed:
+            luck = ", since some trips are slow by chance" if has_luck(start.rule) else ""
             raise InfeasibleError(
                 f"cover_share={share:g} is out of reach: with every candidate open, only "
                 f"{np.floor(1e4 * (1 - missed.sum() / total)) / 1e4:.2%} of the demand is reached "
-                "in time. Lower cover_share, raise cover_within, or add candidates."
+                f"in time{luck}. Lower cover_share, raise cover_within, or add candidates."
             )
-        used = start.service.nearest(every).site[missed == 0, 0]
+        used = start.service.nearest(every).site[missed < start.cap, 0]
         sites = np.union1d(used, np.flatnonzero(start.terms.existing)[: start.terms.keep])
         self.at_least = max(1, start.terms.keep)
         self.enough = self._run(len(sites))  # the smallest count known to do

@@ -11,6 +11,7 @@ import numpy as np
 
 from graphfl.base.arrays import Floats, Ints
 from graphfl.model.status import relative_gap
+from graphfl.network.cost import is_all_or_nothing
 from graphfl.network.lanes import LANES
 from graphfl.solvers.proof import relaxation
 from graphfl.solvers.proof.bound import lagrangian
@@ -28,6 +29,7 @@ _MEMORY, _FORGOTTEN = 0.2, 0.003  # a site's past favour fades by the first, dow
 
 _CHEAP_PRICING = 300  # times `Settings.small`: the rows visited in pricing every site
 _STEPS = 100  # of the relaxation, in a round
+_MOST_FURTHER = 1.3  # a price's radius grows by no more than this in a round
 _MOST_POLISH = 300_000_000  # links visited
 
 
@@ -137,7 +139,8 @@ class Rounds:
         run = self.run
         scale = np.maximum(self._prices, self._level / 2)
         box = self._prices + max(0.15, 0.4 * 0.7**self.done) * scale
-        wide = run.is_small or not run.rule.slope
+        box = run.at_most_further(box, self._prices, _MOST_FURTHER)
+        wide = run.is_small or is_all_or_nothing(run.rule)
         links = run.service.by_row(
             run.columns(sites, self._ceiling if wide else np.minimum(box, self._ceiling))
         )
@@ -166,4 +169,5 @@ class Rounds:
         """Score a plan truly, and lengthen the rows whose horizons flattered it."""
         paid = self.run.offer(plan)
         beyond = paid > horizon
-        self._least_horizon[beyond] = np.minimum(paid * 1.1, self.run.cap)[beyond]
+        longer = self.run.at_most_further(np.minimum(paid * 1.1, self.run.cap), paid, 1.1)
+        self._least_horizon[beyond] = longer[beyond]

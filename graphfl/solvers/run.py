@@ -9,7 +9,7 @@ import numpy as np
 
 from graphfl.base.arrays import Floats, Ints
 from graphfl.model.status import PROVED, Status, Step, relative_gap
-from graphfl.network.cost import TimeCost, unit_cost
+from graphfl.network.cost import TimeCost, has_luck, is_all_or_nothing, radius, unit_cost
 from graphfl.network.links import Columns
 from graphfl.network.service import Service
 from graphfl.solvers.proof.bound import lagrangian
@@ -75,7 +75,8 @@ class Run:
 
     def costs(self, time: Floats) -> Floats:
         """Turn times, (rows) or (rows, depth), into costs."""
-        cost = np.minimum(self.service.weight * unit_cost(self.rule, time).T, self.cap)
+        service = self.service
+        cost = np.minimum(service.weight * unit_cost(self.rule, service.state, time.T), self.cap)
         return np.asarray(cost.T)
 
     def paid(self, sites: Ints, depth: int = 1) -> Floats:
@@ -84,10 +85,22 @@ class Run:
 
     def horizon(self, sites: Ints, depth: int) -> Floats:
         """Return horizons that take in each row's `depth` nearest of `sites`."""
-        if self.is_small or not self.rule.slope:
+        if self.is_small or is_all_or_nothing(self.rule):
             return self.cap
         beyond = self.paid(sites, depth) * (1 + 1e-9) + 1e-200
         return np.minimum(beyond, self.cap)
+
+    def at_most_further(self, horizon: Floats, costs: Floats, factor: float) -> Floats:
+        """Cut horizons to what each row pays at `factor` times the median time behind its cost.
+
+        The chance of being late has a flat tail, where a little more cost takes in the whole map.
+        """
+        if not has_luck(self.rule) or self.is_small:
+            return horizon
+        state, startup = self.service.state, self.rule.timing.startup[self.service.state]
+        median = startup + np.maximum(radius(self.rule, state, costs / self.service.weight), 0)
+        further = np.maximum(factor * median, self.rule.within) - startup
+        return np.minimum(horizon, np.maximum(costs, self.costs(np.maximum(further, 0))))
 
     def columns(self, sites: Ints, horizon: Floats) -> Columns:
         """List the links of `sites` within the horizons."""
@@ -120,7 +133,7 @@ class Run:
         """Whether every plan's objective is a whole number, so that a bound may be rounded up."""
         rule, service = self.rule, self.service
         numbers = (service.weight, self.terms.opening_cost, np.array([rule.slope, rule.step]))
-        if not all((np.rint(values) == values).all() for values in numbers):
+        if has_luck(rule) or not all((np.rint(values) == values).all() for values in numbers):
             return False
         return not rule.slope or bool(
             np.rint(rule.max_time) == rule.max_time and service.is_whole()

@@ -32,7 +32,7 @@ def begin(
     report: Callable[[Step], None],
 ) -> Run:
     """Return a run that already has a plan, so that it can be stopped at any time."""
-    cap = service.weight * unit_cost(rule, np.array([np.inf]))
+    cap = service.weight * unit_cost(rule, 0, np.array([np.inf]))
     run = Run(service, rule, terms, settings, report, cap, Plan(np.empty(0, np.int64), np.inf))
     must_serve = bool(np.isinf(cap).any())
     sites: Ints = np.flatnonzero(terms.existing)[: None if terms.size == FREE else terms.size]

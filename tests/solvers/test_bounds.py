@@ -13,7 +13,7 @@ from graphfl.network.clock import Clock
 from graphfl.solvers.proof import bound, relaxation
 from graphfl.solvers.proof.branching import Tree
 from graphfl.solvers.run import Settings
-from tests.reference import TINY, Case, open_run, random_case, solve_with, timed
+from tests.reference import TINY, Case, lucky_case, open_run, random_case, solve_with, timed
 
 pytestmark = pytest.mark.filterwarnings("ignore:No site is open", "ignore:Affinity propagation had")
 
@@ -27,7 +27,7 @@ def checked(case, solve):
         return None, optimum
     solution = solve()
     assert case.allows(solution.sites)
-    assert solution.objective == pytest.approx(case.objective(solution.sites), rel=1e-11)
+    assert solution.objective == pytest.approx(case.objective(solution.sites), rel=1e-11, abs=1e-13)
     if solution.lower_bound is not None:
         assert solution.lower_bound <= optimum * (1 + 1e-12)
     if solution.status == "optimal":
@@ -46,6 +46,18 @@ def test_auto_finds_the_optimum_of_small_problems(seed):
 def test_tiny_samples_and_horizons(seed):
     case = random_case(seed, nodes=20, sites=9)
     checked(case, lambda: solve_with(case.problem(), TINY, **case.ask))
+
+
+@pytest.mark.parametrize("seed", range(1000, 1200))
+def test_coverage_with_start_up_and_spread(seed):
+    case = lucky_case(seed, nodes=20, sites=9)
+    method, settings = [("auto", Settings()), ("auto", TINY), ("exact", TINY)][seed % 3]
+    solution, optimum = checked(
+        case, lambda: solve_with(case.problem(), settings, method, **case.ask)
+    )
+    if solution is not None and seed % 3 != 1:
+        assert solution.objective == pytest.approx(optimum, rel=1e-3, abs=1e-9)
+        assert solution.lower_bound >= 0.999 * optimum - 1e-9
 
 
 @pytest.mark.parametrize("seed", range(350, 450))
@@ -94,7 +106,7 @@ def test_time_running_out_at_any_moment(seed, monkeypatch):
 @pytest.mark.parametrize("method", ["ap", "add", "drop", "hybrid"])
 @pytest.mark.parametrize("seed", range(600, 640))
 def test_named_methods_give_allowed_plans(method, seed):
-    case = random_case(seed)
+    case = random_case(seed) if seed % 4 else lucky_case(seed)
     case.ask.pop("cover_share", None)
     case.ask |= {"max_moves": None if seed % 2 else 0}
     if not {"n_facilities", "opening_cost"} & case.ask.keys():

@@ -61,7 +61,8 @@ class Propagation:
         held = self.terms.existing if self.terms.keep else np.zeros(len(self.sites), bool)
         cost = opening_cost * (1 + _NOISE * self._noise)
         own = np.where(held[self._own], -1, self._own)
-        share = self._run.service.state_share * cost[own]
+        at_the_door = self._run.costs(np.zeros(len(own)))  # with a start-up, even that can be late
+        share = self._run.service.state_share * cost[own] + at_the_door
         base = np.where(held, np.inf, 0.0 if self._own.max() >= 0 else -cost)
         return affinity.new_messages(self.links, base, own, share)
 

@@ -34,7 +34,8 @@ class Tree:
         """Every better plan must lie among `sites`."""
         self._run, self._sites, self._terms = run, sites, run.terms.of(sites)
         horizon = np.minimum(run.cap, 3 * np.maximum(prices, run.paid(run.best.sites)))
-        self._links = run.service.by_row(run.columns(sites, horizon if run.rule.slope else run.cap))
+        horizon = horizon if run.rule.slope else run.cap
+        self._links = run.service.by_row(run.columns(sites, horizon))
         self._row = np.repeat(np.arange(len(prices)), np.diff(self._links.start))
         level = run.service.weight * (prices.sum() / run.service.weight.sum())
         self._stride = _STRIDE * np.maximum(prices, level / 2)

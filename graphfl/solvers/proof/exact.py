@@ -12,6 +12,7 @@ from scipy import sparse
 from graphfl.base import memory
 from graphfl.base.arrays import Flags, Ints
 from graphfl.model.status import PROVED
+from graphfl.network.cost import is_all_or_nothing
 from graphfl.network.links import Links
 from graphfl.solvers.proof.bound import still_possible
 from graphfl.solvers.proof.branching import Tree
@@ -40,7 +41,7 @@ def close_gap(run: Run, gap: float, *, only_if_small: bool) -> None:
     sites, clock = _unruled(run), run.service.workers.clock
     if only_if_small and len(sites) * len(run.cap) > 100 * run.settings.small_model:
         return
-    depth = 2 if run.rule.slope else run.n_sites + 1
+    depth = run.n_sites + 1 if is_all_or_nothing(run.rule) else 2
     horizon = np.minimum(run.paid(run.best.sites, min(depth, len(run.best.sites) + 1)), run.cap)
     while not run.is_settled(gap):
         columns = run.columns(sites, horizon)

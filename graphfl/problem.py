@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from graphfl.model.instance import Instance
+from graphfl.model.reading import Choice
 from graphfl.network.graph import Graph
 
 if TYPE_CHECKING:
@@ -60,6 +61,23 @@ class Problem:
         columns = ["table", "reason", "id", "row", "distance", "weight"]
         parts = [pd.DataFrame(dict(zip(columns, p, strict=True))) for p in self._instance.left_out]
         return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=columns)
+
+    @property
+    def reading(self) -> "pd.DataFrame":
+        """What each input was taken to say: input, source, role, taken, how, rivals.
+
+        `how` is "given" where you or the file said so, and otherwise "guessed".
+
+        Examples
+        --------
+        >>> import graphfl
+        >>> reading = graphfl.from_matrix([[0, 4], [4, 0]], unit="min").reading
+        >>> reading.set_index("role").loc["unit", ["taken", "how"]].tolist()
+        ['min', 'given']
+        """
+        import pandas as pd
+
+        return pd.DataFrame(list(self._instance.reading), columns=Choice._fields)
 
     def __repr__(self) -> str:
         instance, network = self._instance, self._instance.network

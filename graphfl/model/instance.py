@@ -9,6 +9,7 @@ import numpy as np
 from graphfl.base.arrays import Flags, Floats, Ints, Labels
 from graphfl.base.labels import Index
 from graphfl.model.geography import Geography
+from graphfl.model.reading import Choice
 from graphfl.network.graph import Graph
 from graphfl.network.matrix import Matrix
 from graphfl.network.timing import Timing
@@ -96,6 +97,7 @@ class Instance:
     max_time: float  # inf for none
     about: About
     left_out: tuple[LeftOut, ...]
+    reading: tuple[Choice, ...] = ()
 
     @cached_property
     def site_index(self) -> Index:

@@ -1,7 +1,7 @@
 """The last step of every input: put demand and sites on a network, and make the `Problem`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from graphfl.errors import InputError, listed
 from graphfl.inputs.placing.demand import at_places, read_demand
 from graphfl.inputs.placing.placer import Placer
 from graphfl.inputs.placing.sites import read_sites, sites_at, with_existing
+from graphfl.inputs.tables.choices import Reading
 from graphfl.model.geography import Geography
 from graphfl.model.instance import About, Attributes, Instance, Network
 from graphfl.network.graph import Graph, build_graph, reverse
@@ -34,6 +35,7 @@ class Request:
     direction: str = "from_facility"
     max_time: float | None = None
     snap_distance: float | None = None
+    reading: Reading = field(default_factory=Reading)  # the choices made while reading them
 
     def __post_init__(self) -> None:
         checks.choice("direction", self.direction, ("from_facility", "to_facility"))
@@ -114,7 +116,9 @@ def assemble(
         network = replace(network, travel=reverse(network.travel), baseline=baseline)
     in_metres = network.geography is not None and network.geography.crs is not None
     snap_distance = request.snap_distance or (SNAP_DISTANCE if in_metres else np.inf)
-    placer = Placer(network := replace(network, snap_distance=float(snap_distance)))
+    placer = Placer(
+        network := replace(network, snap_distance=float(snap_distance)), request.reading
+    )
 
     if request.demand is not None:
         demand, words = read_demand(placer, request.demand, request.demand_weight)
@@ -140,7 +144,5 @@ def assemble(
 
     about = about._replace(demand=words, to_facility=to_facility)
     max_time = checks.limit("max_time", request.max_time)
-    left_out = tuple(placer.left_out)
-    return Problem(
-        Instance(network, demand, every, len(candidates.label), max_time, about, left_out)
-    )
+    told = (tuple(placer.left_out), request.reading.choices)
+    return Problem(Instance(network, demand, every, len(candidates.label), max_time, about, *told))

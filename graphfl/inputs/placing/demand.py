@@ -50,7 +50,7 @@ def read_demand(placer: Placer, demand: Any, columns: Any) -> tuple[Demand, str]
     if isinstance(demand, str) and demand not in network.attributes:
         is_names = bool(network.attributes) and not Path(demand).suffix
     if not is_names and isinstance(demand, str | os.PathLike | Table | pd.DataFrame):
-        return _from_table(placer, read_table(demand, "demand"), columns)
+        return _from_table(placer, read_table(demand, "demand", placer.reading), columns)
     if columns is not None:
         raise InputError(
             f"demand_weight={columns!r} names a column, but demand is not a table. "

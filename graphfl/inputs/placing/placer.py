@@ -12,6 +12,7 @@ from graphfl.base.labels import Index
 from graphfl.errors import InputError, listed, warn
 from graphfl.inputs.placing.snapping import Snapper, Spread
 from graphfl.inputs.tables import coordinates as coords
+from graphfl.inputs.tables.choices import Reading
 from graphfl.inputs.tables.sheet import Sheet, key
 from graphfl.model.geography import WGS84, Geography, reproject
 from graphfl.model.instance import LeftOut, Network
@@ -80,6 +81,7 @@ class Placer:
     """Places tables on one network, and keeps the list of the rows that it left out."""
 
     network: Network
+    reading: Reading = field(default_factory=Reading)
     left_out: list[LeftOut] = field(default_factory=list)
 
     @cached_property
@@ -141,6 +143,14 @@ class Placer:
         self.leave_out(sheet, role, reason, ~is_near & ~is_empty, details)
         xy = reproject(found.xy, found.crs, geography.crs)
         return Placed(label, np.where(is_near, place, -1), xy, spread)
+
+    def snap(self, xy: Floats, crs: str | None) -> tuple[Ints, Floats]:
+        """Return each point's node and its distance from the road, or -1 and NaN for no point.
+
+        The network is not changed, and `snap_distance` is not applied.
+        """
+        assert self.network.geography is not None
+        return self._snap(reproject(xy, crs, self.network.geography.plane))
 
     def _snap(self, flat: Floats) -> tuple[Ints, Floats]:
         usable = np.isfinite(flat).all(axis=1)

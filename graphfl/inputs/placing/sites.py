@@ -55,7 +55,7 @@ def read_sites(placer: Placer, given: Any, keyword: str) -> Sites:
     """Read nodes, points, or a table of either."""
     network = placer.network
     if (table := _as_table(given, network.site_places)) is not None:
-        return _from_table(placer, read_table(table, keyword), keyword)
+        return _from_table(placer, read_table(table, keyword, placer.reading), keyword)
     labels = _as_labels(given, network.site_places)
     place = network.site_places.find(labels)
     if (place < 0).any():

@@ -15,6 +15,7 @@ from graphfl.base import checks
 from graphfl.base.labels import label_array
 from graphfl.errors import InputError, listed
 from graphfl.inputs import files
+from graphfl.inputs.tables.choices import Chooser, Reading
 from graphfl.inputs.tables.grid import HEAD, header_row, sheet_under
 from graphfl.inputs.tables.sheet import Sheet, Table, key
 from graphfl.inputs.tables.text import read_text
@@ -25,22 +26,26 @@ _GIS = (".geojson", ".json", ".gpkg", ".shp", ".fgb")
 SUFFIXES = (*TEXT, *_EXCEL, *_GIS, ".zip")
 
 
-def read_table(source: Any, keyword: str) -> Sheet:
-    """Read what the user gave for `keyword`."""
+def read_table(source: Any, keyword: str, reading: Reading | None = None) -> Sheet:
+    """Read what the user gave for `keyword`. Choices about it are recorded in `reading`."""
+    reading = reading or Reading()
     table = source if isinstance(source, Table) else Table(source)
     if table.decimal is not None:
         checks.choice("decimal", table.decimal, (".", ","))
     if isinstance(table.source, str | os.PathLike):
-        sheet = _from_file(files.existing_file(table.source), table, keyword)
+        path = files.existing_file(table.source)
+        chooser = reading.of(keyword, path)
+        sheet = _from_file(path, table, keyword)
     elif isinstance(table.source, pd.DataFrame):
-        sheet = _from_frame(f"the {keyword} table", table.source)
+        chooser = Chooser(reading, keyword, f"the {keyword} table")
+        sheet = _from_frame(chooser.where, table.source)
     else:
         raise InputError(
             f"{keyword} is a {type(table.source).__name__}. Give a DataFrame or a file's path."
         )
     if not len(sheet):
         raise InputError(f"{sheet.where} has no rows under its header. Check that it is complete.")
-    sheet.table = table
+    sheet.table, sheet.chooser = table, chooser
     if table.crs is not None:
         sheet.crs = table.crs
     return sheet

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
@@ -14,7 +14,11 @@ from graphfl.base.arrays import Floats, Ints, Labels
 from graphfl.base.labels import FORMULA, label_array
 from graphfl.errors import InputError, listed
 from graphfl.inputs.tables import numbers
+from graphfl.inputs.tables.choices import Chooser
+from graphfl.inputs.tables.names import key, squashed, words
 from graphfl.model.instance import Attributes
+
+__all__ = ["WHOLE", "Sheet", "Table", "key"]
 
 WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")  # a label that loses nothing as a number
 
@@ -57,12 +61,6 @@ class Table:
     decimal: str | None = None
 
 
-def key(name: object) -> str:
-    """Reduce a column's name to lower-case words, so that "Station_ID " is "station id"."""
-    text = unicodedata.normalize("NFKC", str(name)).casefold()
-    return " ".join(re.findall(r"[^\W_]+|#", text)) or text
-
-
 @dataclass(eq=False)
 class Sheet:
     """The columns of a table. Each error that it raises names the file, the row and the value."""
@@ -75,6 +73,7 @@ class Sheet:
     delimiter: str | None = None  # of a text file
     shapes: Labels | None = None  # Shapely geometries
     crs: Any = None
+    chooser: Chooser = field(default_factory=Chooser)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -84,18 +83,53 @@ class Sheet:
         return f"{self.where}, row {self.rows[line]}"
 
     def find(self, names: Iterable[object]) -> int | None:
-        """Return the column with the first of these names, in any letter case."""
+        """Return the column with the first of these names, in any case. Nothing is recorded."""
         for name in names:
             found = [at for at, own in enumerate(self.names) if own == name]
-            found = found or [at for at, own in enumerate(self.names) if key(own) == key(name)]
-            if any(not np.array_equal(self.cells[at], self.cells[found[0]]) for at in found[1:]):
+            for form in (key, squashed):
+                found = found or [at for at, n in enumerate(self.names) if form(n) == form(name)]
+            if any(self.differ(at, found[0]) for at in found[1:]):
                 raise InputError(f"{self.where} has two columns called {name!r}. Rename one.")
             if found:
                 return found[0]
         return None
 
+    def differ(self, column: int, other: int) -> bool:
+        """Say whether it matters which of two columns is taken."""
+        return not pd.Series(self.cells[column]).equals(pd.Series(self.cells[other]))
+
+    def pick(
+        self,
+        role: str,
+        given: object,
+        names: Sequence[str] = (),
+        *,
+        keyword: str,
+        loose: Sequence[str] = (),
+    ) -> int | None:
+        """Choose and record the column for a role, or return None if there is none.
+
+        It is the one `given` for `keyword`; else the first of `names`, with a warning if another
+        is there too; else the one that has a word of `loose` in its name. Two of those are refused.
+        """
+        if given is not None:
+            column = self.column(given, keyword)
+            self.chooser.given(role, self.names[column])
+            return column
+        exact = [at for name in names if (at := self.find([name])) is not None]
+        found = exact or [at for at, name in enumerate(self.names) if set(words(name)) & set(loose)]
+        if not found:
+            return None
+        taken = self.names[found[0]]
+        rivals = [self.names[at] for at in dict.fromkeys(found[1:]) if self.differ(at, found[0])]
+        remedy = f"Say which with {keyword}=."
+        if rivals and not exact:
+            raise self.chooser.refusal(role, [taken, *rivals], remedy)
+        self.chooser.guessed(role, taken, rivals, remedy)
+        return found[0]
+
     def column(self, name: object, keyword: str) -> int:
-        """Return the column that the user named with `keyword`."""
+        """Return the column that the user named with `keyword`. `pick` also records it."""
         found = self.find([name])
         if found is None:
             raise InputError(
@@ -130,9 +164,9 @@ class Sheet:
         is_escaped = self.delimiter and text.startswith("'") and FORMULA.match(text)
         return unicodedata.normalize("NFC", text[1:] if is_escaped else text)
 
-    def numbers(self, column: int) -> Floats:
-        """Return a column as numbers, with NaN where a cell is empty."""
-        cells = self.cells[column]
+    def numbers(self, column: int, cells: Labels | None = None) -> Floats:
+        """Return a column, or `cells` in its place, as numbers, with NaN where one is empty."""
+        cells = self.cells[column] if cells is None else cells
         if cells.dtype.kind in "iufb":
             return cells.astype(float)
         decimal = self._decimal(column)

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from graphfl.errors import DownloadError, GraphFLError, GraphFLWarning, InfeasibleError, InputError
 
 if TYPE_CHECKING:
+    from graphfl.calibrating import Calibration, calibrate
     from graphfl.inputs.osm.sample import sample
     from graphfl.inputs.osm.source import from_osm
     from graphfl.inputs.osm.traffic import State
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Calibration",
     "DownloadError",
     "GraphFLError",
     "GraphFLWarning",
@@ -40,6 +42,7 @@ __all__ = [
     "Status",
     "Sweep",
     "Table",
+    "calibrate",
     "compare",
     "evaluate",
     "from_edges",
@@ -60,6 +63,7 @@ _MODULES = {
     "inputs.osm.source": ["from_osm"],
     "inputs.osm.traffic": ["State"],
     "inputs.tables.sheet": ["Table"],
+    "calibrating": ["Calibration", "calibrate"],
     "problem": ["Problem"],
     "solution": ["Solution", "Sweep", "compare"],
     "model.status": ["Status"],

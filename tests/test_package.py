@@ -19,10 +19,12 @@ BELOW = {"errors": set(), "base": set(), "network": set()}
 BELOW["model"] = {"network"}
 BELOW["problem"] = BELOW["solvers"] = {"network", "model"}
 BELOW["inputs"] = {"network", "model", "problem"}
+BELOW["calibration"] = {"network", "model", "inputs"}
 BELOW["report"] = {"network", "model"}
 BELOW["solution"] = {"model", "report"}
 BELOW["asking"] = {"network", "model", "problem", "inputs", "solvers"}
 BELOW["solving"] = set(BELOW)
+BELOW["calibrating"] = set(BELOW)
 BELOW["cli"] = BELOW["__main__"] = BELOW["__init__"] = {*BELOW, "cli", "__init__"}
 ARRAYS_ONLY = {"pandas", "networkx", "geopandas", "shapely", "pyproj"}
 ARRAYS_ONLY |= {"graphfl.base.labels", "graphfl.model.instance", "graphfl.model.geography"}

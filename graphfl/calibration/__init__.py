@@ -1,0 +1,1 @@
+"""From observed runs to the timing of a problem."""

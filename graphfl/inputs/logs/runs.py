@@ -1,0 +1,201 @@
+"""Read a log of observed runs: when each began, how long it took, and between which places."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from graphfl.base.arrays import Flags, Floats, Ints, Labels
+from graphfl.errors import InputError, listed
+from graphfl.inputs.logs.cells import duration_seconds
+from graphfl.inputs.logs.ends import destinations, origins
+from graphfl.inputs.logs.stamps import Calendar, Stamps, holds, read_stamps
+from graphfl.inputs.placing.placer import Placer
+from graphfl.inputs.tables.names import words
+from graphfl.inputs.tables.read import read_table
+from graphfl.inputs.tables.sheet import Sheet
+from graphfl.inputs.tables.units import unit_in_name
+from graphfl.model.instance import Instance
+
+_DURATIONS = ("seconds", "minutes", "duration", "travel time", "drive time", "driving time")
+_DRIVING = {"travel", "drive", "driving", "duration", "trip", "run"}
+_NOT_DRIVING = {"turnout", "dispatch", "handling", "scene", "service", "response", "total", "wait"}
+# Words in the names of stamps, the best first. The later ones come before the vehicle moves.
+_LEAVING = ("enroute", "route", "mobile", "depart", "responding", "response", "pickup", "start")
+_BEFORE_LEAVING = ("dispatch", "mobilis", "mobiliz", "assign", "alarm", "alert", "receiv", "call")
+_ARRIVING = ("onscene", "scene", "arriv", "dropoff", "end", "finish", "stop")
+_AFTER_ARRIVING = ("left", "leave", "clear", "hospital", "transport", "avail")
+
+
+class Columns(NamedTuple):
+    """The columns that the caller named. None leaves one to be found."""
+
+    duration: Any = None
+    start: Any = None
+    end: Any = None
+    origin: Any = None
+    destination: Any = None
+    period: Any = None
+
+
+class Runs(NamedTuple):
+    """A log, with a line for each of its rows."""
+
+    sheet: Sheet
+    origin: Ints | None  # places, and -1 where there is none; None if the log does not say
+    destination: Ints
+    metres: Floats  # in a straight line; NaN where that is not known
+    seconds: Floats  # NaN where there are none
+    start: Stamps | None
+    period: Labels | None  # from a column
+    reason: Labels  # why the row cannot be placed, or None
+    notes: tuple[str, ...]  # what the times mix in
+
+
+def read_runs(
+    instance: Instance, table: Any, columns: Columns, calendar: Calendar, *, timed: bool
+) -> Runs:
+    """Read and place the runs. Unless they are to be `timed`, they need no duration."""
+    sheet, placer = read_table(table, "runs"), Placer(instance.network)
+    geography = instance.network.geography
+    if not timed:  # the keywords were for the log that was fitted
+        columns = Columns._make(name if _has(sheet, name) else None for name in columns)
+    to = destinations(sheet, placer, columns.destination)
+    away = origins(sheet, placer, instance, columns.origin)
+    reason, metres, notes = to.reason, np.full(len(sheet), np.nan), []
+    if away is not None:
+        reason = np.where(to.place < 0, to.reason, away.reason)
+        if to.flat is not None and away.flat is not None and geography and geography.crs:
+            metres = np.hypot(*(to.flat - away.flat).T)
+    elif instance.sites.existing.any():
+        sheet.chooser.guessed("origin", "the nearest existing site")
+        notes.append(
+            "The log has no origins, so each run is taken to come from the nearest existing "
+            "station. Many come from further away, because the nearest vehicle is busy or on the "
+            "road. These times mix that in: they are slower and wider than driving alone, and a "
+            "simulation of busy vehicles would count it twice."
+        )
+    else:
+        raise InputError(
+            f"{sheet.where} does not say where its runs began, and the problem has no existing "
+            "stations to assume. Add from_lon and from_lat, name a column with origin=, or build "
+            "the problem with existing=."
+        )
+    is_paired = columns.end is not None and columns.duration is None
+    duration = None if is_paired else _duration_column(sheet, columns.duration)
+    start, end = _stamp_columns(sheet, columns, duration, needs_end=timed and duration is None)
+    both = [column for column in (start, end) if column is not None]
+    stamps = read_stamps(sheet, both, calendar, geography) if both else []
+    seconds = np.full(len(sheet), np.nan)
+    if timed and duration is not None:
+        seconds = duration_seconds(sheet, duration)
+    elif timed:
+        seconds = stamps[1].instant - stamps[0].instant
+        name = sheet.names[both[0]]
+        if _rank(name, _LEAVING) is None and _rank(name, _BEFORE_LEAVING) is not None:
+            notes.append(
+                f"Runs are timed from {name!r}, before the vehicle moves, so the start-up holds "
+                "that wait too. Do not add it again as a delay."
+            )
+    period = None
+    if columns.period is not None:
+        sheet.chooser.given("period", columns.period)
+        period = sheet.labels(sheet.column(columns.period, "periods"))
+    return Runs(
+        sheet,
+        None if away is None else away.place,
+        to.place,
+        metres,
+        seconds,
+        stamps[0] if stamps else None,
+        period,
+        reason,
+        tuple(notes),
+    )
+
+
+def _has(sheet: Sheet, given: Any) -> bool:
+    names = given if isinstance(given, list | tuple) else [given]
+    return given is not None and all(sheet.find([name]) is not None for name in names)
+
+
+def is_placed(runs: Runs) -> Flags:
+    """Mark the rows whose ends are both on the network."""
+    return np.asarray(runs.reason == np.array(None))
+
+
+def _duration_column(sheet: Sheet, given: Any) -> int | None:
+    """Take an exact name, else one that speaks of driving, else one that states a unit of time."""
+    exact = [name for name in _DURATIONS if sheet.find([name]) is not None]
+    plain = [
+        name
+        for at, name in enumerate(sheet.names)
+        if not _NOT_DRIVING & set(words(name)) and not holds(sheet, at)[0]
+    ]
+    timed = [
+        name for name in plain if unit_in_name(name) or {"time", "duration"} & set(words(name))
+    ]
+    driving = [name for name in timed if _DRIVING & set(words(name))]
+    loose = driving or [name for name in timed if unit_in_name(name)]
+    if given is None and not exact and len(loose) > 1:
+        raise sheet.chooser.refusal("duration", loose, "Say which with duration=.")
+    return sheet.pick("duration", given, exact or loose, keyword="duration")
+
+
+def _rank(name: object, beginnings: tuple[str, ...]) -> int | None:
+    """Return the place of the first beginning that some word of the name has."""
+    found = (at for at, b in enumerate(beginnings) if any(w.startswith(b) for w in words(name)))
+    return next(found, None)
+
+
+def _best(sheet: Sheet, among: list[int], beginnings: tuple[str, ...]) -> list[int]:
+    ranks = {at: _rank(sheet.names[at], beginnings) for at in among}
+    first = min((rank for rank in ranks.values() if rank is not None), default=-1)
+    return [at for at in among if ranks[at] == first]
+
+
+def _stamp_columns(
+    sheet: Sheet, columns: Columns, duration: int | None, *, needs_end: bool
+) -> tuple[int | None, int | None]:
+    """Find when each run began and, if that is needed, when it arrived."""
+    kinds = {at: holds(sheet, at) for at in range(len(sheet.names)) if at != duration}
+    telling = (*_LEAVING, *_BEFORE_LEAVING[:-1], *_ARRIVING, "time", "date", "when")
+    likely = [at for at in kinds if _may_be_stamps(sheet, at, telling, is_dated=kinds[at][0])]
+    stamps = [at for at in likely if kinds[at][1]] or [at for at in likely if kinds[at][0]]
+    stamps = [at for at in stamps if _rank(sheet.names[at], _AFTER_ARRIVING) is None] or stamps
+    arriving = _best(sheet, stamps, _ARRIVING)
+    others = [at for at in stamps if at not in arriving]
+    leaving = _best(sheet, others, (*_LEAVING, *_BEFORE_LEAVING)) or others
+    if needs_end and not arriving and len(stamps) == 2:
+        leaving, arriving = leaving[:1], [at for at in stamps if at != leaving[0]]
+    start = _one(sheet, "start", columns.start, leaving)
+    if not needs_end:
+        return start, None
+    end = _one(sheet, "end", columns.end, [at for at in arriving if at != start])
+    if start is None or end is None:
+        raise InputError(
+            f"{sheet.where} does not say how long its runs took: its columns are "
+            f"{listed(sheet.names, 20)}. Call one 'seconds' or 'minutes', name it with duration=, "
+            "or name the time stamps of leaving and arriving with start= and end=."
+        )
+    return start, end
+
+
+def _may_be_stamps(sheet: Sheet, column: int, telling: tuple[str, ...], *, is_dated: bool) -> bool:
+    """An id can be as large as a stamp, and m:ss looks like a clock. Those need a telling name."""
+    name, cells = sheet.names[column], sheet.cells[column]
+    is_number = any(str(cell).replace(".", "", 1).isdecimal() for cell in cells[:20])
+    is_other = bool({"id", "no", "number", "node", "x", "y", "turnout"} & set(words(name)))
+    return (is_dated and not is_number) or (_rank(name, telling) is not None and not is_other)
+
+
+def _one(sheet: Sheet, role: str, given: Any, found: list[int]) -> int | None:
+    names = [sheet.names[at] for at in found]
+    if given is None and any(sheet.differ(at, found[0]) for at in found[1:]):
+        raise sheet.chooser.refusal(role, names, f"Say which with {role}=.")
+    column = sheet.pick(role, given, names, keyword=role)
+    if column is not None and not any(holds(sheet, column)):
+        raise InputError(
+            f"{sheet.at(0)}: {sheet.names[column]!r} is {sheet.cells[column][0]!r:.40}, which is "
+            "not a time stamp. Write it as 2024-03-31 14:05:00."
+        )
+    return column

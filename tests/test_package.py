@@ -44,11 +44,12 @@ def interface():
         item = getattr(graphfl, name)
         is_built_by_users = inspect.isfunction(item) or name in ("State", "Table")
         yield from parameters(name, item) if is_built_by_users else [name]
-        if name in ("Problem", "Solution", "Sweep"):
+        if name in ("Calibration", "Problem", "Solution", "Sweep"):
             for member, value in vars(item).items():
                 if not member.startswith("_"):
                     full = f"{name}.{member}"
-                    yield from parameters(full, value) if inspect.isfunction(value) else [full]
+                    value = getattr(item, member) if isinstance(value, classmethod) else value
+                    yield from parameters(full, value) if inspect.isroutine(value) else [full]
     yield from (f"Status.{status.name} = {status.value!r}" for status in graphfl.Status)
     for name, command in typer.main.get_command(app).commands.items():
         for flag in command.params:

@@ -132,7 +132,7 @@ def period_of(runs: Runs, periods: Periods) -> Ints:
     if periods.by_label and runs.period is not None:
         codes, labels = pd.factorize(runs.period)
         found = [periods.by_label.get(str(label), -1) for label in labels]
-        return np.take(np.array([*found, -1]), codes)
+        return np.asarray(np.array([*found, -1])[codes])
     if len(periods.week) and runs.start is not None and runs.start.has_clock:
         return np.append(periods.week, -1)[minute_of_week(runs.start.local)]
     return np.full(len(runs.sheet), -1)

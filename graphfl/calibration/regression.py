@@ -106,8 +106,7 @@ def fit_luck(residuals: Floats, median: Floats) -> tuple[float, Luck]:
     if deviation(residuals) < _NO_SPREAD:
         return 0.0, LOGNORMAL
     luck = _widening(residuals, median)
-    ends = np.log([luck.short, luck.long])
-    even = residuals / np.interp(np.log(median), ends, [1 + luck.widening, 1])
+    even = residuals / _widths(luck, median)
     spread = deviation(even)
     score = _SCORES[len(even) * ndtr(-np.abs(_SCORES)) >= min(_BEYOND, len(even) / 2)]
     shape = np.quantile(even - np.median(even), ndtr(score)) / spread
@@ -115,6 +114,17 @@ def fit_luck(residuals: Floats, median: Floats) -> tuple[float, Luck]:
     shape = np.interp(_SCORES, score, shape) + _SCORES - np.clip(_SCORES, score[0], score[-1])
     luck = luck._replace(score=_SCORES, shape=np.clip(shape, -_WIDEST, _WIDEST) + 1e-6 * _SCORES)
     return spread, luck._replace(widening=min(luck.widening, most_widening(luck, spread)))
+
+
+def deviations(residuals: Floats, median: Floats) -> Floats:
+    """Return the deviation of trips as long as each one."""
+    widths = _widths(_widening(residuals, median), median)
+    return widths * deviation(residuals / widths)
+
+
+def _widths(luck: Luck, median: Floats) -> Floats:
+    ends = np.log([luck.short, luck.long])
+    return np.asarray(np.interp(np.log(median), ends, [1 + luck.widening, 1]))
 
 
 def _widening(residuals: Floats, median: Floats) -> Luck:

@@ -6,7 +6,7 @@ from scipy.stats import spearmanr
 
 from graphfl.base.arrays import Flags, Floats, Ints
 from graphfl.calibration.periods import LEAST_RUNS
-from graphfl.calibration.regression import Sample, deviation, fit_line
+from graphfl.calibration.regression import Sample, deviations, fit_line
 from graphfl.errors import InputError, listed, warn
 from graphfl.inputs.logs.runs import Runs, is_placed
 
@@ -80,11 +80,12 @@ class Screen:
 
     def drop_outliers(self, sample: Sample, n_periods: int) -> None:
         """Leave out what lies far from a first fit. `sample` holds the rows in use."""
-        residuals = fit_line(sample, n_periods).residuals(sample)
-        cut = max(_OUTLYING * deviation(residuals), np.log(_LEAST_CUT))
-        rows, factor = self.rows, f"{np.exp(cut):.2g} times"
-        self.drop(rows[residuals > cut], f"it took over {factor} as long as such trips do")
-        self.drop(rows[residuals < -cut], f"it was over {factor} as quick as such trips are")
+        line, rows = fit_line(sample, n_periods), self.rows
+        residuals = line.residuals(sample)
+        cut = np.maximum(_OUTLYING * deviations(residuals, line.median(sample)), np.log(_LEAST_CUT))
+        factor = f"about {np.exp(np.median(cut)):.2g} times"
+        self.drop(rows[residuals > cut], f"it took {factor} as long as such trips do, or more")
+        self.drop(rows[residuals < -cut], f"it was {factor} as quick as such trips are, or more")
 
     def check_sense(self, seconds: Floats, drive: Floats, *, is_unit_known: bool) -> None:
         """Refuse times that have nothing to do with the network's, and warn of a large loss."""

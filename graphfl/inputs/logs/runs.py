@@ -16,7 +16,7 @@ from graphfl.inputs.tables.sheet import Sheet
 from graphfl.inputs.tables.units import unit_in_name
 from graphfl.model.instance import Instance
 
-_DURATIONS = ("seconds", "minutes", "duration", "travel time", "drive time", "driving time")
+_DURATIONS = ("seconds", "minutes", "duration", "travel time", "drive time", "m:ss", "mm:ss")
 _DRIVING = {"travel", "drive", "driving", "duration", "trip", "run"}
 _NOT_DRIVING = {"turnout", "dispatch", "handling", "scene", "service", "response", "total", "wait"}
 # Words in the names of stamps, the best first. The later ones come before the vehicle moves.

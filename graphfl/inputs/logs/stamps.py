@@ -125,7 +125,7 @@ def _date_column(sheet: Sheet) -> int | None:
 def _each(function: Callable[[str], Any], texts: Sequence[str]) -> Floats:
     """Apply a function once to each distinct text. A log has far fewer days than rows."""
     codes, distinct = pd.factorize(np.array(texts, object))
-    return np.take(np.array([function(text) for text in distinct], float), codes, axis=0)
+    return np.asarray(np.array([function(text) for text in distinct], float)[codes])
 
 
 def _parts(cells: Labels) -> _Parts:

@@ -10,6 +10,7 @@ from pathlib import Path
 import geopandas as gpd
 import nbclient
 import nbformat
+import numpy as np
 import osmium
 import pandas as pd
 import pytest
@@ -20,6 +21,7 @@ from graphfl.cli import main
 from tests.towns import lonlat, town_file
 
 ROOT = Path(__file__).parents[1]
+RUN_COLUMNS = ["from_lon", "from_lat", "to_lon", "to_lat"]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
@@ -37,6 +39,12 @@ def planners_files(tmp_path, server, monkeypatch):
     gpd.GeoDataFrame({"residents": range(6), "jobs": 3}, geometry=points.buffer(99)).to_file(
         "census.gpkg"
     )
+    rng = np.random.default_rng(0)
+    to = rng.integers(6, size=(200, 2)) * 150
+    runs = pd.DataFrame([(*lonlat(0, 0), *lonlat(*xy)) for xy in to], columns=RUN_COLUMNS)
+    runs["seconds"] = (50 + to.sum(axis=1) / 9) * rng.lognormal(0, 0.2, len(to))
+    runs["start"] = pd.date_range("2024-03-04", periods=len(to), freq="97min")
+    runs.to_csv("runs.csv", index=False)
     Path("edges.csv").write_text("source,target,quiet,rush\na,b,60,90\nb,c,60,200\n")
 
 
@@ -46,7 +54,9 @@ def test_a_page(page, planners_files):
     for code in re.findall(r"```python\n(.*?)```", text, re.S):
         exec(compile(code, page.name, "exec"), names)
     for line in re.findall(
-        r"^graphfl ((?:demo|solve|evaluate|sweep) .*)", text.replace("\\\n", ""), re.M
+        r"^graphfl ((?:demo|solve|evaluate|sweep|calibrate|simulate|deploy) .*)",
+        text.replace("\\\n", ""),
+        re.M,
     ):
         with pytest.raises(SystemExit, match=r"^0$"):
             main(shlex.split(line))

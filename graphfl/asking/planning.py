@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graphfl.asking.progress import progress_for
+from graphfl.asking.shortfall import no_room, too_small
 from graphfl.base import memory
 from graphfl.base.arrays import Floats, Ints
 from graphfl.base.system import usable_cores
 from graphfl.errors import InfeasibleError, warn
+from graphfl.model.allotted import allotted
 from graphfl.model.goal import Goal
 from graphfl.model.instance import Instance, Sites
 from graphfl.model.scored import ScoredPlan
@@ -18,6 +20,7 @@ from graphfl.network.clock import Clock
 from graphfl.network.graph import Graph
 from graphfl.network.service import GraphService, MatrixService, Service
 from graphfl.network.workers import Workers
+from graphfl.solvers.capacity.start import NoRoomError
 from graphfl.solvers.driver import Driver
 from graphfl.solvers.run import Settings
 from graphfl.solvers.start import WAY_OUT, UnreachableError
@@ -38,7 +41,11 @@ class Effort(NamedTuple):
 
 
 def plans(
-    instance: Instance, goal: Goal, series: Sequence[Terms], effort: Effort
+    instance: Instance,
+    goal: Goal,
+    series: Sequence[Terms],
+    effort: Effort,
+    capacity: Floats | None = None,
 ) -> list[ScoredPlan]:
     """Find a plan for each of the terms, which differ only in their rising counts."""
     clock, results = Clock(effort.time_limit), []
@@ -68,16 +75,21 @@ def plans(
             share = min(1.0, 2 / (len(series) - done + 1))
             clock.limit = clock.elapsed + share * (effort.time_limit - clock.elapsed)
             try:
-                if goal.cover_share is None:
+                if capacity is not None:
+                    answer = driver.best_within(terms, capacity, instance.network.probabilities)
+                elif goal.cover_share is None:
                     answer = driver.best_plan(terms)
                 else:
                     answer = driver.fewest_sites(terms, goal.cover_share)
             except UnreachableError as error:
                 raise out_of_reach(instance, int(service.cell[error.row]), "candidate") from None
-            chosen = _without_idle_moves(instance.sites, answer.sites)
+            except NoRoomError as error:
+                assert capacity is not None
+                raise no_room(instance, terms, capacity, error.sites) from None
+            chosen = _without_idle_moves(instance.sites, answer.sites, capacity)
             search = Search(answer.status, answer.lower_bound, tuple(history))
             results.append(
-                scored(instance, instance.sites, chosen, goal, terms.opening_cost, search)
+                scored(instance, instance.sites, chosen, goal, terms.opening_cost, search, capacity)
             )
             history.clear()
     _warn_of(results, effort)
@@ -85,7 +97,13 @@ def plans(
 
 
 def scored(
-    instance: Instance, sites: Sites, chosen: Ints, goal: Goal, cost: Floats, search: Search
+    instance: Instance,
+    sites: Sites,
+    chosen: Ints,
+    goal: Goal,
+    cost: Floats,
+    search: Search,
+    capacity: Floats | None = None,
 ) -> ScoredPlan:
     """Open the `chosen` among `sites`, and run the shortest paths that score them."""
     closed = np.setdiff1d(np.flatnonzero(sites.existing), chosen)
@@ -97,7 +115,12 @@ def scored(
         state, line = np.argwhere(np.isinf(result.travel) & (instance.expected_weight > 0))[0]
         cell = state * len(instance.network.demand_places) + instance.demand.place[line]
         raise out_of_reach(instance, int(cell), "open site")
-    return result
+    if capacity is None:
+        return result
+    limited = allotted(result, capacity[chosen], capacity[np.flatnonzero(instance.sites.existing)])
+    if np.isinf(limited.objective):
+        raise too_small(limited)
+    return limited
 
 
 def out_of_reach(instance: Instance, cell: int, kind: str) -> InfeasibleError:
@@ -125,12 +148,14 @@ def _service(instance: Instance, workers: Workers) -> Service:
     return MatrixService(travel, weight, workers)
 
 
-def _without_idle_moves(sites: Sites, chosen: Ints) -> Ints:
+def _without_idle_moves(sites: Sites, chosen: Ints, capacity: Floats | None) -> Ints:
     """Keep an existing site where the plan would close it and build another in its place."""
     closed = np.setdiff1d(np.flatnonzero(sites.existing), chosen)
     chosen = chosen.copy()
     for site in closed:
         twins = np.flatnonzero((sites.place[chosen] == sites.place[site]) & ~sites.existing[chosen])
+        if capacity is not None:
+            twins = twins[capacity[chosen[twins]] == capacity[site]]
         chosen[twins[:1]] = site
     return np.sort(chosen)
 

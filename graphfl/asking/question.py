@@ -50,28 +50,60 @@ def checked_goal(cover_within: Any, cover_share: Any, delay: Any) -> Goal:
 
 def opening_costs(given: Any, sites: Sites, n_candidates: int, may_open: Flags) -> Floats:
     """Return each site's cost. Existing sites are free, and those that cannot open need none."""
-    cost = np.full(len(sites.label), np.nan)
-    if isinstance(given, str):
-        cost[:] = attribute(sites.attributes, given, "opening_cost")
-    elif isinstance(given, Mapping | pd.Series):
-        labels = list(given.keys())
-        found = Index(sites.label).find(labels)
-        values = checks.floats(
-            (value for _, value in given.items()), lambda at: f"The opening cost of {labels[at]!r}"
-        )
-        cost[found[found >= 0]] = values[found >= 0]
-    elif np.iterable(given):
-        values = checks.floats(given, lambda at: f"opening_cost[{at}]")
-        if len(values) != n_candidates:
-            raise InputError(
-                f"opening_cost has {len(values):,} values for {n_candidates:,} candidates. Give "
-                "one for each, in the order of problem.candidates, or a mapping by site."
-            )
-        cost[:n_candidates] = values
-    else:
-        cost[:] = 0.0 if given is None else checks.number("opening_cost", given)
+    cost = _by_site(0.0 if given is None else given, "opening_cost", sites, n_candidates)
     cost[sites.existing | ~may_open] = 0.0
     return checks.amounts(cost, lambda at: f"The opening cost of site {sites.label.item(at)!r}")
+
+
+def capacities(
+    given: Any, sites: Sites, n_candidates: int, may_open: Flags, goal: Goal, method: str = "auto"
+) -> Floats | None:
+    """Return each site's capacity, if any is given. Sites that cannot open may have NaN."""
+    if given is None:
+        return None
+    if method not in PROVING:
+        raise InputError(f"method={method!r} cannot honour a capacity. Use {listed(PROVING)}.")
+    if goal.cover_within is not None:
+        raise InputError(
+            "cover_within cannot honour a capacity: demand is shared out for the least travel "
+            "time. Leave out one of the two. A plan with capacities still reports its coverage."
+        )
+    is_unlimited = isinstance(given, float) and given == np.inf
+    found = _by_site(checks.LARGEST if is_unlimited else given, "capacity", sites, n_candidates)
+    for at in np.flatnonzero(may_open & np.isnan(found) | (found < 0))[:1]:
+        kind = "existing site" if sites.existing[at] else "site"
+        value = "missing" if np.isnan(found[at]) else f"{found[at]:g}"
+        raise InputError(
+            f"The capacity of {kind} {sites.label.item(at)!r} is {value}. Give a number of 0 or "
+            "more, or inf for no limit, for every site that can be open. A mapping by site or a "
+            "column can name existing sites that are not candidates."
+        )
+    return np.where(found >= checks.LARGEST, np.inf, found)
+
+
+def _by_site(given: Any, keyword: str, sites: Sites, n_candidates: int) -> Floats:
+    """Read a number, a mapping, an array in candidate order or a column. NaN is for none."""
+    found, noun = np.full(len(sites.label), np.nan), keyword.replace("_", " ")
+    if isinstance(given, str):
+        found[:] = attribute(sites.attributes, given, keyword)
+    elif isinstance(given, Mapping | pd.Series):
+        labels = list(given.keys())
+        site = Index(sites.label).find(labels)
+        values = checks.floats(
+            (value for _, value in given.items()), lambda at: f"The {noun} of {labels[at]!r}"
+        )
+        found[site[site >= 0]] = values[site >= 0]
+    elif np.iterable(given):
+        values = checks.floats(given, lambda at: f"{keyword}[{at}]")
+        if len(values) != n_candidates:
+            raise InputError(
+                f"{keyword} has {len(values):,} values for {n_candidates:,} candidates. Give "
+                "one for each, in the order of problem.candidates, or a mapping by site."
+            )
+        found[:n_candidates] = values
+    else:
+        found[:] = checks.number(keyword, given)
+    return found
 
 
 def checked_terms(

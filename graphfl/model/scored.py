@@ -34,15 +34,20 @@ class ScoredPlan:
         about = self.instance.about._replace(name=str(name))
         return replace(self, instance=replace(self.instance, about=about))
 
-    def _nearest(self, depth: int) -> Nearest:
-        """Find the `depth`-th nearest open site of every place, (states, places)."""
+    def nearest_sites(self, depth: int) -> Nearest:
+        """Find the `depth` nearest open sites of every place, (states, places, depth)."""
         network, place = self.instance.network, self.sites.place
         travel, shape = network.travel, (len(network.states), len(network.demand_places))
         if isinstance(travel, Graph):
             found = [nearest_in_state(travel, place, depth, state) for state in range(shape[0])]
         else:
             found = [nearest_in_lines(travel, np.arange(shape[0] * shape[1]), place, depth)]
-        time, site = (np.stack(part)[..., -1].reshape(shape) for part in zip(*found, strict=True))
+        parts = zip(*found, strict=True)
+        return Nearest(*(np.stack(part).reshape(*shape, depth) for part in parts))
+
+    def _nearest(self, depth: int) -> Nearest:
+        """Find the `depth`-th nearest open site of every place, (states, places)."""
+        time, site = (part[..., -1] for part in self.nearest_sites(depth))
         is_far = time > inclusive(self.instance.max_time)
         return Nearest(np.where(is_far, np.inf, time), np.where(is_far, -1, site))
 

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from graphfl.base.arrays import Ints
+from graphfl.base.arrays import Floats, Ints
 from graphfl.model.status import Status, Step
 from graphfl.network.clock import OutOfTimeError
 from graphfl.network.cost import TimeCost
 from graphfl.network.service import Service
 from graphfl.solvers import auto, covering
+from graphfl.solvers.capacity import method as capacities
+from graphfl.solvers.capacity.start import with_capacities
 from graphfl.solvers.paper import heuristics
 from graphfl.solvers.run import Run, Settings
 from graphfl.solvers.start import begin, resume
@@ -50,6 +52,17 @@ class Driver:
         status = self._finish(run, self._last)
         self._last = run
         return Answer(self.service.site_order[run.best.sites], run.bound, status)
+
+    def best_within(self, terms: Terms, capacity: Floats, probabilities: Floats) -> Answer:
+        """Minimise the objective where each site holds no more than its capacity in any state."""
+        order = self.service.site_order
+        plain = begin(self.service, self.rule, terms.of(order), self.settings, self.report)
+        run = with_capacities(plain, capacity[order], probabilities)
+        is_exact = self.method == "exact"
+        status = self._guard(lambda: capacities.solve(run, plain, self._last, is_exact=is_exact))
+        self._last = run
+        status = Status.INTERRUPTED if self.service.workers.clock.interrupted else status
+        return Answer(order[run.best.sites], run.bound or 0.0, status)
 
     def fewest_sites(self, terms: Terms, share: float) -> Answer:
         """Reach `share` of the demand with the fewest sites. The bound is on their number."""

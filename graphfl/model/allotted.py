@@ -1,0 +1,135 @@
+"""A plan whose sites have capacities, scored by the best assignment of its demand."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from graphfl.base.arrays import Flags, Floats, Ints
+from graphfl.model.instance import Demand, Instance
+from graphfl.model.scored import ScoredPlan
+from graphfl.network.allotment import allot
+from graphfl.network.paths import Nearest
+from graphfl.network.timing import ROUNDING
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AllottedPlan(ScoredPlan):
+    """Demand that is split has a further line in `instance` for each part after its largest.
+
+    Such a line has weight in just one state, so every measure holds as it does without capacities.
+    """
+
+    unlimited: ScoredPlan  # the same sites without capacities, and the demand as it was given
+    capacity: Floats  # by open site
+    todays_capacity: Floats  # by existing site; NaN where it is not known
+    at_lines: Nearest  # (states, lines)
+    largest_parts: Nearest  # (states, places)
+
+    @cached_property
+    def at_places(self) -> Nearest:
+        return self.largest_parts
+
+    @cached_property
+    def travel(self) -> Floats:
+        return self.at_lines.time
+
+    @property
+    def site(self) -> Ints:
+        return self.at_lines.site
+
+    @cached_property
+    def second_travel(self) -> Floats:
+        """The travel time from the nearest open site other than the one that serves."""
+        place, nearest = self.instance.demand.place, self.unlimited.at_places
+        is_nearest = self.site == nearest.site[:, place]
+        return np.where(is_nearest, self._nearest(2).time[:, place], nearest.time[:, place])
+
+    @property
+    def is_listed(self) -> Flags:
+        """Mark the lines that were given, and each further part in its own state."""
+        given = np.arange(self.site.shape[1]) < len(self.unlimited.instance.demand.place)
+        return np.asarray(given | (self.instance.demand.weight > 0))
+
+    def detour(self, travel: Floats, places: Ints | slice) -> Floats:
+        """Return how much longer each travel time is than the nearest site's; 0 if unserved."""
+        nearest = self.unlimited.at_places.time[:, places]
+        is_past = np.isfinite(travel) & (travel > nearest * (1 + ROUNDING))
+        return np.subtract(travel, nearest, out=np.zeros(travel.shape), where=is_past)
+
+    @cached_property
+    def past_nearest(self) -> Floats:
+        """The detour of the demand, (states, lines)."""
+        return self.detour(self.travel, self.instance.demand.place)
+
+    @cached_property
+    def loads(self) -> Floats:
+        """The demand that each open site serves, (states, sites)."""
+        lines = zip(self.site + 1, self.instance.demand.weight, strict=True)
+        size = len(self.capacity) + 1
+        return np.stack([np.bincount(site, weight, size)[1:] for site, weight in lines])
+
+    @cached_property
+    def shortfall(self) -> Floats:
+        """By state: the demand that is unserved though an open site is within reach of it."""
+        demand = self.instance.demand
+        is_left = (self.site < 0) & (self.unlimited.at_places.site[:, demand.place] >= 0)
+        return np.asarray((demand.weight * is_left).sum(axis=1))
+
+    @cached_property
+    def today(self) -> ScoredPlan | None:
+        """The existing sites, without capacities if theirs are unknown or cannot hold the demand."""
+        today = replace(self.unlimited, instance=self._whole).today
+        if today is None or np.isnan(self.todays_capacity).any():
+            return today
+        limited = allotted(today, self.todays_capacity, self.todays_capacity)
+        return today if np.isinf(limited.objective) else limited
+
+    @property
+    def _whole(self) -> Instance:
+        return replace(self.unlimited.instance, about=self.instance.about)
+
+
+def allotted(plan: ScoredPlan, capacity: Floats, todays_capacity: Floats) -> AllottedPlan:
+    """Share out the demand among the plan's sites, for the least travel time in each state."""
+    instance = plan.instance
+    weight = instance.by_place(instance.demand.weight)
+    n_states, n_places = weight.shape
+    parts = allot(
+        lambda depth: Nearest(*(part.reshape(-1, depth) for part in plan.nearest_sites(depth))),
+        weight.ravel(),
+        np.repeat(np.arange(n_states), n_places),
+        np.tile(capacity, (n_states, 1)),
+        instance.max_time,
+    )
+    first = np.searchsorted(parts.row, np.arange(weight.size + 1))
+    largest, count = first[:-1].reshape(weight.shape), np.diff(first).reshape(weight.shape)
+    # Lines that share a place are each split as the place is.
+    demand = instance.demand
+    further = (count[:, demand.place] - 1) * (demand.weight > 0)
+    state, line = np.nonzero(further)
+    repeats = further[state, line]
+    state, line = np.repeat(state, repeats), np.repeat(line, repeats)
+    turn = 1 + np.arange(len(line)) - np.repeat(np.cumsum(repeats) - repeats, repeats)
+    added, lines = (
+        len(demand.place) + np.arange(len(line)),
+        np.append(np.arange(len(demand.place)), line),
+    )
+    part = largest[:, demand.place[lines]]
+    part[state, added] += turn
+    split = demand.weight[:, lines] * parts.share[part]
+    split[:, added] *= np.arange(n_states)[:, None] == state
+    xy = None if demand.xy is None else demand.xy[lines]
+    return AllottedPlan(
+        replace(instance, demand=Demand(demand.label[lines], demand.place[lines], split, xy)),
+        plan.sites,
+        plan.closed,
+        plan.goal,
+        plan.opening_cost,
+        plan.search,
+        unlimited=plan,
+        capacity=capacity,
+        todays_capacity=todays_capacity,
+        at_lines=Nearest(parts.time[part], parts.site[part]),
+        largest_parts=Nearest(parts.time[largest], parts.site[largest]),
+    )

@@ -7,6 +7,7 @@ import numpy as np
 from graphfl.errors import TooLargeError, warn
 from graphfl.model.status import PROVED, Status
 from graphfl.solvers import auto
+from graphfl.solvers.capacity.districts import Districts
 from graphfl.solvers.capacity.model import close_gap
 from graphfl.solvers.capacity.rounds import Rounds
 from graphfl.solvers.capacity.run import CapacityRun
@@ -14,10 +15,14 @@ from graphfl.solvers.capacity.start import enlarged, make_room
 from graphfl.solvers.run import Run, Settings
 from graphfl.solvers.start import fill
 
-_PROOF_EVERY = 6  # rounds, so that a run that is cut short has a recent bound
-_PATIENCE = 4  # rounds in which the gap has to shrink by 3%
-_MOST_ROUNDS = 100
-_POLISH = 4  # rounds' worth of work
+_PATIENCE, _PROGRESS = 2, 0.1  # in so many rounds the bound has to close this share of the gap
+_MOST_ROUNDS = 60
+_ROUNDS_IN_BRANCH = 3  # before it may be split again
+_BRANCH_PATIENCE = 14  # rounds in which branching has to shrink the gap by 15%
+_POLISH = 2000  # times `Settings.small`: the most links that the last search visits
+_POLISH_PER_PAIR = (
+    20  # and the most for each pair of row and site, so that small problems are quick
+)
 
 
 def solve(run: CapacityRun, plain: Run, earlier: Run | None, *, is_exact: bool) -> Status:
@@ -32,8 +37,14 @@ def solve(run: CapacityRun, plain: Run, earlier: Run | None, *, is_exact: bool) 
     try:
         _without_capacities(run, replace(plain, report=lambda step: run.log(step.stage)), gap)
         if not run.is_settled(gap):
-            _refine(run, gap)
-        close_gap(run, gap if is_exact else PROVED, only_if_small=not is_exact)
+            rounds = Rounds(run)
+            _refine(rounds, gap)
+            if not run.is_settled(gap):
+                pairs = run.n_sites * len(run.cap)
+                rounds.polish(min(_POLISH * run.settings.small, _POLISH_PER_PAIR * pairs))
+                run.log("polish")
+            close_gap(run, gap if is_exact else PROVED, only_if_small=not is_exact)
+            _branch(rounds, gap)
     except TooLargeError as error:
         if is_exact:
             raise
@@ -55,28 +66,58 @@ def _without_capacities(run: CapacityRun, plain: Run, gap: float) -> None:
     run.log("capacities")
 
 
-def _refine(run: CapacityRun, gap: float) -> None:
-    """Alternate pricing with work on the working set, which narrows if memory runs short."""
-    rounds, gaps = Rounds(run), []
+def _refine(rounds: Rounds, gap: float) -> None:
+    """Alternate pricing with work on the working set, until the bound levels off."""
+    run, bounds = rounds.run, []
     while True:
-        gaps.append(rounds.survey())
-        is_stuck = len(gaps) > 2 * _PATIENCE and min(gaps[-_PATIENCE:]) > 0.97 * min(
-            gaps[:-_PATIENCE]
-        )
-        is_last = is_stuck or len(gaps) > _MOST_ROUNDS
-        hope = run.best.objective * (1 - gaps[-1])
-        if is_last or run.would_settle(hope, gap) or len(gaps) % _PROOF_EVERY == 0:
-            rounds.prove()
-            gaps[-1] = run.gap
+        rounds.price()
+        bounds.append(rounds.bound)
         run.log("prices")
-        if is_last or run.is_settled(gap):
-            break
+        if run.is_settled(gap) or _has_levelled(run, bounds) or rounds.done > _MOST_ROUNDS:
+            return
+        _advance(rounds, seek_plans=True)
+
+
+def _has_levelled(run: CapacityRun, bounds: list[float]) -> bool:
+    """Say whether the last rounds have closed too little of the gap to go on."""
+    patience = _PATIENCE * (2 if run.is_small or not bounds[-1] else 1)
+    if len(bounds) < patience + 3:
+        return False
+    return bounds[-1] - bounds[-1 - patience] < _PROGRESS * (run.best.objective - bounds[-1])
+
+
+def _advance(rounds: Rounds, *, seek_plans: bool) -> None:
+    """Do a round. The working set narrows if memory runs short."""
+    while True:
         try:
-            rounds.advance()
+            return rounds.advance(seek_plans=seek_plans)
         except TooLargeError:
             rounds.breadth /= 2
             if rounds.breadth < 0.05:
                 raise
-    if not run.is_settled(gap):
-        rounds.polish(_POLISH)
-        run.log("polish")
+
+
+def _branch(root: Rounds, gap: float) -> None:
+    """Split the plans by how many sites a district has, always working on the lowest bound."""
+    run = root.run
+    if run.is_settled(gap):
+        return
+    sites, gaps = run.unruled(), [run.gap]
+    districts, leaves = Districts(run, sites, root.prices), [root]
+    while not run.is_settled(gap) and len(gaps) < _MOST_ROUNDS:
+        leaf = min(leaves, key=lambda leaf: leaf.bound)
+        if leaf.done >= _ROUNDS_IN_BRANCH:
+            if (found := districts.most_doubtful(leaf.shares[sites])) is None:
+                return
+            district = np.isin(np.arange(run.n_sites), sites[found[0]])
+            leaves.remove(leaf)
+            leaves += [leaf.branch(sites, half) for half in leaf.limits.halves(district, found[1])]
+            continue
+        _advance(leaf, seek_plans=leaf.done == _ROUNDS_IN_BRANCH - 1)
+        leaf.price()
+        # A plan with a site that was ruled out costs at least as much as the best.
+        run.prove(min(run.best.objective * (1 - PROVED / 2), *(leaf.bound for leaf in leaves)))
+        run.log("districts")
+        gaps.append(run.gap)
+        if len(gaps) > _BRANCH_PATIENCE and gaps[-1] > 0.85 * gaps[-1 - _BRANCH_PATIENCE]:
+            return

@@ -12,9 +12,7 @@ from graphfl.base import memory
 from graphfl.base.arrays import Flags, Floats, Ints
 from graphfl.model.status import PROVED
 from graphfl.solvers.capacity.knapsack import Catchments
-from graphfl.solvers.capacity.rounds import horizon as first_horizon
 from graphfl.solvers.capacity.run import CapacityRun
-from graphfl.solvers.proof.bound import still_possible
 from graphfl.solvers.terms import FREE, Terms
 
 _SCALED_OBJECTIVE = 1e7  # HiGHS's tolerances are absolute; at this size they are below PROVED
@@ -28,13 +26,12 @@ Constraints = tuple[sparse.csr_matrix, Floats, Floats]
 
 def close_gap(run: CapacityRun, gap: float, *, only_if_small: bool) -> None:
     """Search until the run's gap is `gap`. With `only_if_small`, give up on anything laborious."""
-    if run.prices is None or run.gains is None or run.is_settled(gap):
+    if run.prices is None or run.is_settled(gap):
         return
-    possible = still_possible(run.terms, run.prices, run.gains, run.best.objective)
-    sites, most = run.in_play(np.flatnonzero(possible)), run.settings.small_model
+    sites, most = run.unruled(), run.settings.small_model
     if only_if_small and len(sites) * len(run.cap) > 100 * most:
         return
-    horizon, options = first_horizon(run, run.prices), STRICT | {"mip_rel_gap": gap / 2}
+    horizon, options = run.horizon_at(run.prices), STRICT | {"mip_rel_gap": gap / 2}
     if only_if_small:
         options["mip_max_nodes"] = _NODES_IN_PASSING
     while not run.is_settled(gap):

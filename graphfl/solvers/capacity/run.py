@@ -6,12 +6,11 @@ import numpy as np
 
 from graphfl.base.arrays import Floats, Ints
 from graphfl.network.allotment import Allotment, allot
-from graphfl.network.links import Columns
-from graphfl.solvers.capacity.knapsack import Catchments, catchments, gains_of
+from graphfl.solvers.capacity.knapsack import Catchments, catchments
+from graphfl.solvers.proof.bound import still_possible
 from graphfl.solvers.run import Plan, Run
 
-_FIRST_BLOCK = 128  # sites, priced to learn how many links a site has
-_LINKS_AT_ONCE = 6_000_000  # more take memory; fewer repeat the search for the rows' reach
+_FURTHER = 1.3  # longer rows let the search see bolder moves, and slow it
 
 
 @dataclass(kw_only=True)
@@ -62,6 +61,13 @@ class CapacityRun(Run):
         """Round only if capacities are whole too, since only then is a best assignment whole."""
         return super().rounded_up(bound) if (np.rint(self.room) == self.room).all() else bound
 
+    def unruled(self) -> Ints:
+        """Return the sites that the prices cannot rule out of a better plan, and those in play."""
+        if self.prices is None or self.gains is None:
+            return np.arange(self.n_sites)
+        possible = still_possible(self.terms, self.prices, self.gains, self.best.objective)
+        return self.in_play(np.flatnonzero(possible))
+
     def catchments(self, sites: Ints, horizon: Floats) -> Catchments:
         """List the links of `sites` within the horizons, state by state."""
         service = self.service
@@ -69,29 +75,8 @@ class CapacityRun(Run):
             self.columns(sites, horizon), service.weight, service.state, self.room[sites]
         )
 
-    def gains_at(self, prices: Floats, sites: Ints) -> Floats:
-        """Return the gains of `sites`, listing the links of only a block of them at a time."""
-        gains, size, done = np.empty(len(sites)), _FIRST_BLOCK, 0
-        if len(sites) * len(prices) <= _LINKS_AT_ONCE:
-            size = len(sites)
-        while done < len(sites):
-            block = sites[done : done + size]
-            columns = self.columns(block, prices)
-            gains[done : done + size] = self._packed(columns, block, prices)
-            done += size
-            size = min(2 * size, 16 + _LINKS_AT_ONCE * size // (len(columns.row) + 1))
-        return gains
-
-    def _packed(self, columns: Columns, sites: Ints, prices: Floats) -> Floats:
-        service = self.service
-
-        def pack(part: Ints) -> Floats:
-            start = columns.start[part[0] : part[-1] + 2]
-            span = slice(start[0], start[-1])
-            some = Columns(start - start[0], columns.row[span], columns.cost[span], prices)
-            links = catchments(some, service.weight, service.state, self.room[sites[part]])
-            return gains_of(links, prices)
-
-        count = min(len(sites), 1 + len(columns.row) // 500_000)
-        parts = np.array_split(np.arange(len(sites)), count)
-        return np.concatenate(service.workers.timed(pack, parts))
+    def horizon_at(self, prices: Floats) -> Floats:
+        """Return horizons that take in the prices, the tolls, and the two nearest open sites."""
+        paid = np.maximum(prices, self.service.weight * self.best_allotment.price)
+        beyond = np.maximum(_FURTHER * paid, 1.1 * self.paid(self.best.sites, 2)) + 1e-200
+        return np.minimum(beyond, self.cap)

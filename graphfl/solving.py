@@ -9,7 +9,7 @@ from graphfl.asking.planning import Effort, plans, scored
 from graphfl.asking.question import checked_goal, checked_terms, instance_of, opening_costs
 from graphfl.base import checks
 from graphfl.errors import InputError
-from graphfl.inputs.placing.sites import chosen_sites
+from graphfl.inputs.placing.sites import plan_sites
 from graphfl.model.status import Search
 from graphfl.problem import Problem
 from graphfl.solution import Solution, Sweep
@@ -133,8 +133,8 @@ def evaluate(
     23.0
     """
     instance, goal = instance_of(problem), checked_goal(cover_within, None, delay)
-    today = instance.sites, np.flatnonzero(instance.sites.existing)
-    known, chosen = today if sites is None else chosen_sites(instance, sites)
+    today = instance, instance.sites, np.flatnonzero(instance.sites.existing)
+    instance, known, chosen = today if sites is None else plan_sites(instance, sites)
     if sites is None and not len(chosen):
         raise InputError(
             "There is no plan to evaluate. Give sites, or build the problem with existing=."

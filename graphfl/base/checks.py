@@ -1,5 +1,6 @@
 """Check the numbers and choices that users pass, once, before any kernel sees them."""
 
+import datetime
 import math
 from collections.abc import Callable, Iterable
 from numbers import Real
@@ -11,6 +12,8 @@ from graphfl.base.arrays import Floats
 from graphfl.errors import InputError, listed
 
 LARGEST = 1e60  # products and sums of such numbers stay far below what kernels take for infinite
+_DURATIONS = (datetime.timedelta, datetime.time, np.timedelta64)
+_NOT_PLAIN = (*_DURATIONS, datetime.date, np.datetime64, complex, np.complexfloating)
 
 
 def number(name: str, value: Any, low: float = 0, high: float = LARGEST) -> float:
@@ -66,10 +69,26 @@ def amounts(values: Floats, describe: Callable[[int], str], *, closable: bool = 
     return values
 
 
+def plain(value: Any, where: str) -> None:
+    """Refuse a value that can pass for a number, but whose unit or meaning would be lost."""
+    if isinstance(value, _DURATIONS):
+        raise InputError(
+            f"{where} is the duration {value}, not a plain number. Convert it, as with "
+            ".dt.total_seconds()."
+        )
+    if isinstance(value, _NOT_PLAIN):
+        raise InputError(f"{where} is {value}, a {type(value).__name__}. Give a plain number.")
+
+
 def floats(values: Iterable[Any], describe: Callable[[int], str]) -> Floats:
     """Read Python values as numbers. Text such as "12.5" counts, and None becomes NaN."""
     found = []
     for at, value in enumerate(values):
+        if not isinstance(value, float | int | str | None):
+            if type(value).__name__ == "NAType":  # pandas' own empty value
+                value = None
+            elif isinstance(value, _NOT_PLAIN):
+                plain(value, describe(at))
         try:
             found.append(math.nan if value is None else float(value))
         except (TypeError, ValueError, OverflowError):

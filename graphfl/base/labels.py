@@ -17,6 +17,15 @@ def label_array(values: Iterable[Any]) -> Labels:
     return np.fromiter(values, object)
 
 
+def bare(label: Any) -> str:
+    """Write a label as a spreadsheet leaves it: no padding, leading zeros or ".0"."""
+    text = str(label).strip()
+    number = re.fullmatch(r"0*([0-9]+(?:\.[0-9]*[1-9])?)\.?0*", text) if "." in text else None
+    if number:
+        return number[1]
+    return (text.lstrip("0") or "0") if text.isdecimal() else text
+
+
 class Index:
     """Finds labels. One that is not there is tried as text, since files cannot tell 7 from "7"."""
 
@@ -44,6 +53,22 @@ class Index:
         except TypeError:  # not hashable
             return -1
         return self._by_text.get(str(label), -1) if found is None else found
+
+    @cached_property
+    def _by_bare(self) -> dict[str, int]:
+        found: dict[str, int] = {}
+        for label, at in self._by_label.items():
+            text = bare(label)
+            found[text] = -1 if text in found else at
+        return found
+
+    def find_loosely(self, labels: Iterable[Any]) -> Ints:
+        """Find labels also where their `bare` form is that of just one label here."""
+        labels = list(labels)
+        found = self.find(labels)
+        for at in np.flatnonzero(found < 0):
+            found[at] = self._by_bare.get(bare(labels[at]), -1)
+        return found
 
     def find(self, labels: Iterable[Any]) -> Ints:
         """Return each label's number, or -1."""

@@ -2,7 +2,6 @@
 
 import sys
 import warnings
-from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -46,7 +45,7 @@ def demo(output: Output) -> None:
     from graphfl.cli.running import run
 
     output.output = output.output or ["graphfl-demo.html"]
-    run(Source("sample"), output, partial(graphfl.solve, n_facilities=8, progress=output.progress))
+    run(Source("sample"), output, graphfl.solve, {"n_facilities": 8, "progress": output.progress})
 
 
 @app.command()
@@ -83,11 +82,11 @@ def solve(
     keywords = running.scoring_keywords(scoring) | running.search_keywords(search, output)
     keywords["cover_share"] = cover_share and parsing.share(cover_share, "--cover-share")
 
-    def ask(problem: "graphfl.Problem") -> "graphfl.Solution":
+    def ask(problem: "graphfl.Problem", **given: Any) -> "graphfl.Solution":
         count = facilities if add is None else len(problem.existing) + add
-        return graphfl.solve(problem, n_facilities=count, **keywords)
+        return graphfl.solve(problem, n_facilities=count, **given)
 
-    running.run(source, output, ask)
+    running.run(source, output, ask, keywords)
 
 
 @app.command()
@@ -101,7 +100,7 @@ def evaluate(source: Source, scoring: Scoring, output: Output) -> None:
 
     if source.existing is None:
         raise InputError("There are no stations to score. Give --existing FILE, or --existing osm.")
-    running.run(source, output, partial(graphfl.evaluate, **running.scoring_keywords(scoring)))
+    running.run(source, output, graphfl.evaluate, running.scoring_keywords(scoring))
 
 
 @app.command()
@@ -121,10 +120,8 @@ def sweep(
     from graphfl.report.files import SWEEP_SUFFIXES
 
     keywords = running.scoring_keywords(scoring) | running.search_keywords(search, output)
-    counts = parsing.counts(facilities, "--facilities")
-    running.run(
-        source, output, partial(graphfl.sweep, n_facilities=counts, **keywords), SWEEP_SUFFIXES
-    )
+    keywords["n_facilities"] = parsing.counts(facilities, "--facilities")
+    running.run(source, output, graphfl.sweep, keywords, SWEEP_SUFFIXES)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -3,10 +3,11 @@
 import inspect
 import io
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import graphfl
-from graphfl.cli import parsing
+from graphfl.cli import parsing, times
 from graphfl.cli.options import Source
 from graphfl.errors import InputError
 from graphfl.inputs.files import existing_file, plain_suffix, reading, unpacked
@@ -34,7 +35,12 @@ def load(flags: Source) -> graphfl.Problem:
         if name not in accepted or accepted[name].kind != inspect.Parameter.KEYWORD_ONLY:
             flag = _FLAGS.get(name, name).replace("_", "-")
             raise InputError(f"--{flag} does not apply to {kind}. Leave it out.")
-    return reader(*arguments, **keywords)
+    problem = reader(*arguments, **keywords)
+    # The unit of the times may be known only now, from the names of their columns.
+    limit = times.in_unit({"max_time": times.typed(flags.max_time, "--max-time")}, problem)
+    if limit["max_time"] == keywords.get("max_time"):
+        return problem
+    return graphfl.Problem(replace(problem._instance, **limit))
 
 
 def _reader(flags: Source, edges: Any) -> tuple[Callable[..., graphfl.Problem], str, list[Any]]:
@@ -80,6 +86,10 @@ def _keywords(flags: Source, tables: dict[str, Any]) -> dict[str, Any]:
         "radius",
         "buffer",
         "weight",
+        "oneway",
+        "reverse",
+        "unreachable",
+        "unit",
     )
     return {
         **{name: getattr(flags, name) for name in same},

@@ -29,7 +29,7 @@ class Source:
     source: Annotated[
         str, Argument(help='A place name, an OSM or GraphML file, an edge table, or "sample".')
     ]
-    demand: Annotated[Text, _data("FILE", "Calls or people, as points or polygons.")] = None
+    demand: Annotated[Text, _data("FILE", "Calls or people: points, polygons or a raster.")] = None
     demand_weight: Annotated[Texts, _data("COLUMN", "Its weights; or once for each state.")] = None
     existing: Annotated[Text, _data("FILE", 'Today\'s stations, or "osm" for those mapped.')] = None
     candidates: Annotated[Text, _data("FILE", "Where stations may go. Default: any junction.")] = (
@@ -78,6 +78,14 @@ class Source:
     )
     target_column: Annotated[Text, _edges("COLUMN", "Where it ends. Default: target.")] = None
     undirected: Annotated[bool, _edges(None, "Every edge runs both ways.", "--undirected")] = False
+    oneway: Annotated[Text, _edges("COLUMN", "Which ways each street runs: yes, no, -1...")] = None
+    reverse: Annotated[Texts, _edges("COLUMN", "Times of the way back; once for each state.")] = (
+        None
+    )
+    unreachable: Annotated[
+        Texts, _edges("VALUE", "A time that means no route; nan for empty cells. Repeat it.")
+    ] = None
+    unit: Annotated[Text, _edges("UNIT", "Of the times: s, min or h.")] = None
     nodes: Annotated[Text, _edges("FILE", "The nodes' coordinates.")] = None
 
 

@@ -91,7 +91,10 @@ def speed(text: str, flag: str) -> tuple[str, float]:
 
 def direction_for_table(text: str, flag: str) -> tuple[str, str, str]:
     """Read TABLE.KEY=VALUE."""
-    tables, keys = "demand|existing|candidates|edges|nodes", "x|y|id|crs|layer|encoding|decimal"
+    tables, keys = (
+        "demand|existing|candidates|edges|nodes",
+        "x|y|id|crs|layer|encoding|decimal|density",
+    )
     found = re.fullmatch(rf"({tables})\.({keys})=(.+)", text)
     if not found:
         raise InputError(

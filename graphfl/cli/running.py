@@ -6,10 +6,11 @@ from typing import Any
 
 import graphfl
 from graphfl.base.atomic import writable
-from graphfl.cli import parsing
+from graphfl.cli import parsing, times
 from graphfl.cli.loading import load
 from graphfl.cli.options import Output, Scoring, Search, Source
 from graphfl.errors import InputError, tell
+from graphfl.model.reading import reading_lines
 from graphfl.report import files, summary, tables
 from graphfl.solution import Solution, Sweep
 
@@ -17,12 +18,11 @@ INTERRUPTED = 130  # the shell's exit code for Ctrl-C
 
 
 def scoring_keywords(flags: Scoring) -> dict[str, Any]:
-    """Translate the flags that say what a plan is judged on."""
-    within = flags.cover_within
+    """Translate the flags that say what a plan is judged on. `run` converts their times."""
     return {
         "opening_cost": parsing.number_or_name(flags.opening_cost),
-        "cover_within": None if within is None else parsing.duration(within, "--cover-within"),
-        "delay": parsing.duration(flags.delay, "--delay"),
+        "cover_within": times.typed(flags.cover_within, "--cover-within"),
+        "delay": times.typed(flags.delay, "--delay"),
     }
 
 
@@ -39,18 +39,23 @@ def search_keywords(flags: Search, output: Output) -> dict[str, Any]:
 def run(
     source: Source,
     output: Output,
-    ask: Callable[[graphfl.Problem], Solution | Sweep],
+    ask: Callable[..., Solution | Sweep],
+    keywords: dict[str, Any],
     suffixes: Collection[str] = files.PLAN_SUFFIXES,
 ) -> None:
-    """Answer one question. Whatever can be refused is refused before the search."""
+    """Answer ``ask(problem, **keywords)``. Whatever can be refused is refused before the search."""
     targets = [_checked(path, source, suffixes) for path in output.output or []]
-    within = None if output.within is None else parsing.duration(output.within, "--within")
+    keywords = keywords | {"within": times.typed(output.within, "--within")}
     if output.progress:
         tell(f"Reading {source.source}")
     problem = load(source)
     if output.progress:
         tell(repr(problem).strip("<>"))
-    answer = ask(problem)
+        for line in reading_lines(problem._instance.reading):
+            tell(f"  {' '.join(line.splitlines())}")
+    keywords = times.in_unit(keywords, problem)
+    within = keywords.pop("within")
+    answer = ask(problem, **keywords)
     solutions = answer.solutions if isinstance(answer, Sweep) else [answer]
     print(_printed(answer, within, as_json=output.json), flush=True)
     for target in targets:

@@ -1,5 +1,6 @@
 """Where a network's nodes and streets lie, and a plane in metres to measure and draw them on."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -8,8 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from graphfl.base.arrays import Flags, Floats, Ints, Labels
+from graphfl.base.system import usable_cores
 
 WGS84 = "EPSG:4326"
+_MANY_POINTS = 200_000  # enough to repay setting up a transformation in each thread
 
 
 class Rank(IntEnum):
@@ -49,7 +52,14 @@ def reproject(xy: Floats, source: Any, target: Any) -> Floats:
     from pyproj import Transformer
 
     transformer = Transformer.from_crs(source, target, always_xy=True)
-    return np.column_stack(transformer.transform(xy[:, 0].copy(), xy[:, 1].copy()))
+
+    def turned(part: Floats) -> Floats:
+        return np.column_stack(transformer.transform(part[:, 0].copy(), part[:, 1].copy()))
+
+    if len(xy) < _MANY_POINTS:
+        return turned(xy)
+    with ThreadPoolExecutor(cores := usable_cores()) as pool:
+        return np.concatenate(list(pool.map(turned, np.array_split(xy, cores))))
 
 
 def local_plane(lonlat: Floats) -> str:
@@ -74,9 +84,18 @@ class Geography:
             return None
         return local_plane(reproject(self.xy[:: 1 + len(self.xy) // 1000], self.crs, WGS84))
 
+    @property
+    def equal_area(self) -> str | None:
+        """The CRS in which areas are measured."""
+        return self.plane and self.plane.replace("sterea", "laea")
+
     def flat(self, xy: Floats) -> Floats:
         """Put points of the network's CRS on the plane."""
         return reproject(xy, self.crs, self.plane)
+
+    def from_flat(self, xy: Floats) -> Floats:
+        """Put points of the plane in the network's CRS."""
+        return reproject(xy, self.plane, self.crs)
 
     @cached_property
     def flat_streets(self) -> Streets:

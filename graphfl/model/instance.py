@@ -33,6 +33,8 @@ class Network:
     snap_distance: float = np.inf
     # The one state of times that a calibration scales: free flow, on roads. None for their mean.
     baseline: Graph | Matrix | None = None
+    # The street of each edge of `travel`. Where it is known, long edges are cut where points land.
+    edge_street: Ints | None = None
 
 
 class Demand(NamedTuple):
@@ -64,7 +66,7 @@ class Sites(NamedTuple):
 class LeftOut(NamedTuple):
     """Rows of one table that could not be used, for one reason."""
 
-    table: str  # "demand", "candidates" or "existing"
+    table: str  # "demand", "candidates", "existing", or the "sites" of a plan
     reason: str
     label: Labels
     row: Ints

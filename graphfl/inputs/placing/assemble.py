@@ -11,6 +11,7 @@ from graphfl.base import checks
 from graphfl.base.arrays import Floats, Ints
 from graphfl.base.labels import Index
 from graphfl.errors import InputError, listed
+from graphfl.inputs.placing.cutting import with_edge_streets, without_edge_streets
 from graphfl.inputs.placing.demand import at_places, read_demand
 from graphfl.inputs.placing.placer import Placer
 from graphfl.inputs.placing.sites import read_sites, sites_at, with_existing
@@ -35,6 +36,7 @@ class Request:
     direction: str = "from_facility"
     max_time: float | None = None
     snap_distance: float | None = None
+    boundary: Any = None  # a shape in degrees, outside which a raster's people are not demand
     reading: Reading = field(default_factory=Reading)  # the choices made while reading them
 
     def __post_init__(self) -> None:
@@ -90,16 +92,44 @@ def graph_network(
     directed: bool,
     geography: Geography | None,
     attributes: Attributes,
+    edge_street: Ints | None = None,
 ) -> Network:
-    """Make a network of `edges`: their tails, their heads, and their times in each named state."""
+    """Make a network of `edges`: their tails, their heads, and their times in each named state.
+
+    With `edge_street`, each edge's street in `geography`, long edges are cut where points land.
+    """
     tail, head, time = edges
+    if edge_street is not None:
+        time = np.vstack([time, edge_street])
     if not directed:
         tail, head, time = np.append(tail, head), np.append(head, tail), np.tile(time, 2)
     states, travel = tuple(map(str, names)), build_graph(len(nodes), tail, head, time)
-    chances = state_probabilities(states, probabilities)
+    if edge_street is not None:
+        travel, edge_street = without_edge_streets(travel)
+    chances, timing = state_probabilities(states, probabilities), no_timing(len(states))
     return Network(
-        travel, nodes, nodes, states, chances, no_timing(len(states)), geography, attributes
+        travel,
+        nodes,
+        nodes,
+        states,
+        chances,
+        timing,
+        geography,
+        attributes,
+        edge_street=edge_street,
     )
+
+
+def _reversed(network: Network) -> Network:
+    travel, baseline, street = network.travel, network.baseline, network.edge_street
+    if not isinstance(travel, Graph):
+        return network
+    if street is None:
+        travel = reverse(travel)
+    else:
+        travel, street = without_edge_streets(reverse(with_edge_streets(travel, street)))
+    baseline = reverse(baseline) if isinstance(baseline, Graph) else None
+    return replace(network, travel=travel, baseline=baseline, edge_street=street)
 
 
 def assemble(
@@ -111,9 +141,8 @@ def assemble(
 ) -> Problem:
     """Make a problem. `weight` by place, and `sites`, stand in where the user gave none."""
     to_facility = request.direction == "to_facility"
-    if to_facility and isinstance(network.travel, Graph):
-        baseline = reverse(network.baseline) if isinstance(network.baseline, Graph) else None
-        network = replace(network, travel=reverse(network.travel), baseline=baseline)
+    if to_facility:
+        network = _reversed(network)
     in_metres = network.geography is not None and network.geography.crs is not None
     snap_distance = request.snap_distance or (SNAP_DISTANCE if in_metres else np.inf)
     placer = Placer(
@@ -121,10 +150,11 @@ def assemble(
     )
 
     if request.demand is not None:
-        demand, words = read_demand(placer, request.demand, request.demand_weight)
+        demand, words = read_demand(placer, request.demand, request.demand_weight, request.boundary)
     else:
         demand = at_places(network, np.ones(1) if weight is None else weight)
         words = about.demand
+        request.reading.of("demand").guessed("weight", words)
     if not (network.probabilities @ demand.weight).any():
         raise InputError("All demand is zero, so no plan is better than another. Give some weight.")
 
@@ -138,11 +168,14 @@ def assemble(
     if isinstance(request.existing, str) and request.existing == "osm":
         raise InputError('existing="osm" needs OSM data with its stations. Give a table of them.')
     if request.existing is not None:
-        every = with_existing(network, candidates, read_sites(placer, request.existing, "existing"))
+        existing = read_sites(placer, request.existing, "existing")
+        every = with_existing(placer.network, candidates, existing)
     if not len(every.label):
         raise InputError("candidates is empty, so no site can open. List at least one.")
 
     about = about._replace(demand=words, to_facility=to_facility)
     max_time = checks.limit("max_time", request.max_time)
     told = (tuple(placer.left_out), request.reading.choices)
-    return Problem(Instance(network, demand, every, len(candidates.label), max_time, about, *told))
+    return Problem(
+        Instance(placer.network, demand, every, len(candidates.label), max_time, about, *told)
+    )

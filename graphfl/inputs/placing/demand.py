@@ -1,7 +1,7 @@
 """Turn what the user gave as `demand` into weights at places."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +9,15 @@ import numpy as np
 import pandas as pd
 
 from graphfl.base import checks
-from graphfl.base.arrays import Floats, Ints
-from graphfl.errors import InputError, listed, warn
-from graphfl.inputs.placing.placer import Placed, Placer, id_column, matching_column
-from graphfl.inputs.tables.coordinates import coordinates
-from graphfl.inputs.tables.numbers import parse
-from graphfl.inputs.tables.read import read_table
-from graphfl.inputs.tables.sheet import Sheet, Table, key
+from graphfl.base.arrays import Floats
+from graphfl.errors import InputError, listed
+from graphfl.inputs.placing import weights
+from graphfl.inputs.placing.placer import Placed, Placer
+from graphfl.inputs.tables.names import key
+from graphfl.inputs.tables.read import RASTERS, read_table
+from graphfl.inputs.tables.sheet import Sheet, Table
 from graphfl.model.instance import Attributes, Demand, Network
-
-_WEIGHT_WORDS = ("weight", "demand", "pop", "calls", "count", "people", "residents", "jobs")
+from graphfl.network.graph import Graph
 
 
 def attribute(attributes: Attributes, name: str, keyword: str) -> Floats:
@@ -42,13 +41,18 @@ def at_places(network: Network, weight: Floats) -> Demand:
     return Demand(network.demand_places.labels[place], place, weight[:, place])
 
 
-def read_demand(placer: Placer, demand: Any, columns: Any) -> tuple[Demand, str]:
+def read_demand(
+    placer: Placer, demand: Any, columns: Any, boundary: Any = None
+) -> tuple[Demand, str]:
     """Return the demand, and a few words on what its weights are."""
     network = placer.network
     names = [demand] if isinstance(demand, str) else demand
     is_names = isinstance(names, list | tuple) and names and all(isinstance(n, str) for n in names)
     if isinstance(demand, str) and demand not in network.attributes:
         is_names = bool(network.attributes) and not Path(demand).suffix
+    table = demand if isinstance(demand, Table) else Table(demand)
+    if not is_names and _is_raster(table.source):
+        return _from_raster(placer, table, columns, boundary)
     if not is_names and isinstance(demand, str | os.PathLike | Table | pd.DataFrame):
         return _from_table(placer, read_table(demand, "demand", placer.reading), columns)
     if columns is not None:
@@ -57,9 +61,9 @@ def read_demand(placer: Placer, demand: Any, columns: Any) -> tuple[Demand, str]
             "Give demand a DataFrame or a file, or leave demand_weight out."
         )
     if hasattr(demand, "geom_type"):  # a GeoSeries
-        return _from_table(placer, read_table(demand.to_frame("geometry"), "demand"), None)
+        return read_demand(placer, demand.to_frame("geometry"), None)
     if is_names:
-        names = _one_or_each(names, "demand", network.states)
+        names = weights.one_or_each(names, "demand", network.states)
         weight = np.stack([attribute(network.attributes, name, "demand") for name in names])
         weight, words = np.where(np.isnan(weight), 0.0, weight), ", ".join(dict.fromkeys(names))
     elif isinstance(demand, Mapping | pd.Series):
@@ -68,24 +72,13 @@ def read_demand(placer: Placer, demand: Any, columns: Any) -> tuple[Demand, str]
         weight, words = _from_array(network, demand), "weights as given"
     places = network.demand_places
     checks.amounts(weight, lambda at: f"The demand at {places[at % len(places)]!r}")
+    placer.reading.of("demand").given("weight", words)
     return at_places(network, weight), words
-
-
-def _one_or_each(names: Any, keyword: str, states: Sequence[str]) -> list[Any]:
-    if isinstance(names, Mapping) and set(map(str, names)) == set(states):
-        return [{str(state): name for state, name in names.items()}[state] for state in states]
-    found = list(names) if isinstance(names, list | tuple | Mapping) else [names]
-    if isinstance(names, Mapping) or len(found) not in (1, len(states)):
-        raise InputError(
-            f"{keyword}={names!r} does not fit the {len(states)} states ({listed(states)}). "
-            "Give one name, or one for each state."
-        )
-    return found
 
 
 def _from_mapping(network: Network, demand: Any) -> Floats:
     places, labels = network.demand_places, list(demand.keys())
-    place = places.find(labels)
+    place = places.find_loosely(labels)
     if (place < 0).any():
         raise InputError(
             f"demand lists {labels[place.argmin()]!r}, which is not in the network. "
@@ -95,57 +88,58 @@ def _from_mapping(network: Network, demand: Any) -> Floats:
         (v for _, v in demand.items()), lambda at: f"The demand at {labels[at]!r}"
     )
     checks.amounts(values, lambda at: f"The demand at {labels[at]!r}")
+    if isinstance(demand, pd.Series) and not isinstance(network.travel, Graph):
+        weights.check_covered("demand", places, np.bincount(place, minlength=len(places)) > 0)
     return np.asarray(np.bincount(place, values, len(places)), float)
 
 
 def _from_array(network: Network, demand: Any) -> Floats:
     shape = (len(network.states), len(network.demand_places))
+    if getattr(getattr(demand, "dtype", None), "kind", "f") in "mMc" and demand.size:
+        checks.plain(np.asarray(demand).flat[0], "demand")
     try:
-        weight = np.array(demand, float)
+        weight = np.array(np.ma.filled(demand, 0) if np.ma.isMA(demand) else demand, float)
     except (TypeError, ValueError):
         raise InputError(
             f"demand={demand!r:.60} is not understood. Give a mapping of node to weight, an "
             "attribute's name, an array of weights, or a table."
         ) from None
     if weight.shape not in (shape, shape[1:], shape[::-1]):
+        fits_sites = weight.shape == (len(network.site_places),)
+        hint = " Or is the matrix transposed? Its rows are the demand." if fits_sites else ""
         raise InputError(
             f"demand has the shape {weight.shape}. Give {shape[1]:,} weights, or {shape} for "
-            "weights that differ by state."
+            f"weights that differ by state.{hint}"
         )
     return weight if weight.shape == shape else weight.T
 
 
-def _weight_columns(placer: Placer, sheet: Sheet, names: Any) -> list[int]:
-    if names is not None:
-        names = _one_or_each(names, "demand_weight", placer.network.states)
-        return [sheet.column(name, "demand_weight") for name in names]
-    if placer.network.geography is None or coordinates(sheet) is None:
-        ids = matching_column(sheet, placer.network.demand_places)[0]
-        others = [column for column in range(len(sheet.names)) if column != ids]
-        # An id beside one column of numbers can only be an id and its weight.
-        if len(others) == 1 and any(
-            parse(str(cell), mark) is not None
-            for cell in sheet.cells[others[0]][:1]
-            for mark in ".,"
-        ):
-            return others
-    likely = [
-        name
-        for column, name in enumerate(sheet.names)
-        if key(name).startswith(_WEIGHT_WORDS)
-        and not key(name).startswith(("country", "county"))
-        and column != id_column(sheet)
-    ]
-    if likely:
-        warn(
-            f"{sheet.where}: every row counts 1, though there is a column {likely[0]!r}. "
-            f"To use it, give demand_weight={likely[0]!r}."
-        )
-    return []
+def _is_raster(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() in RASTERS
+
+
+def _from_raster(placer: Placer, table: Table, bands: Any, boundary: Any) -> tuple[Demand, str]:
+    from graphfl.inputs.placing.raster import read_raster
+
+    chooser = placer.reading.of("demand", Path(table.source))
+    sheet = read_raster(table, bands, placer.network, chooser, boundary)
+    weight = np.stack([c for c, n in zip(sheet.cells, sheet.names, strict=True) if "people" in n])
+    weight = np.broadcast_to(weight, (len(placer.network.states), len(sheet)))
+    placed = placer.place(sheet, "demand", placer.network.probabilities @ weight)
+    return _lines(placer.network, placed, weight), f"people in {Path(sheet.where).name}"
 
 
 def _from_table(placer: Placer, sheet: Sheet, names: Any) -> tuple[Demand, str]:
-    network, columns = placer.network, _weight_columns(placer, sheet, names)
+    network, found = placer.network, placer.locate(sheet)
+    columns = weights.given_columns(sheet, names, network.states)
+    if found is None:
+        ids, placed = placer.by_id(sheet, "demand", columns)
+        columns = columns or weights.guessed_for_ids(sheet, ids, placed.place)
+        if columns:  # a graph has many nodes where nobody lives; a matrix has no idle rows
+            is_matrix = not isinstance(network.travel, Graph)
+            weights.check_listing(sheet, network.demand_places, placed.place, every_place=is_matrix)
+    else:
+        columns = columns or weights.guessed_for_points(sheet, found.columns)
     weight = np.stack([sheet.numbers(column) for column in columns] or [np.ones(len(sheet))])
     is_empty = np.isnan(weight)
     weight[is_empty] = 0.0
@@ -153,8 +147,12 @@ def _from_table(placer: Placer, sheet: Sheet, names: Any) -> tuple[Demand, str]:
         weight,
         lambda at: f"{sheet.at(at % len(sheet))}: {sheet.names[columns[at // len(sheet)]]!r}",
     )
+    for column, values in dict(zip(columns, weight, strict=False)).items():
+        weights.check_stand_in(sheet, column, values)
+    weight = weight * weights.per_row(sheet, columns, found, network.geography)
     weight = np.broadcast_to(weight, (len(network.states), len(sheet)))
-    placed = placer.place(sheet, "demand", network.probabilities @ weight)
+    if found is not None:
+        placed = placer.by_position(sheet, found, "demand", network.probabilities @ weight)
     unknown = np.full(len(sheet), np.nan)
     for column, empty in dict(zip(columns, is_empty, strict=False)).items():
         reason = f"their {sheet.names[column]!r} is empty, and counts as 0"
@@ -162,29 +160,25 @@ def _from_table(placer: Placer, sheet: Sheet, names: Any) -> tuple[Demand, str]:
             sheet, "demand", reason, empty & (placed.place >= 0), (placed.label, unknown, unknown)
         )
     words = ", ".join(dict.fromkeys(str(sheet.names[column]) for column in columns))
-    return _lines(
-        network, placed, weight
-    ), f"{words or '1 for each row'} in {Path(sheet.where).name}"
+    words = f"{words or '1 for each row'} in {Path(sheet.where).name}"
+    return _lines(placer.network, placed, weight), words
 
 
 def _lines(network: Network, placed: Placed, weight: Floats) -> Demand:
     """Give a line to each placed row, and to each piece of a polygon."""
-    whole = placed.place >= 0
-    if placed.spread is not None:
-        whole[placed.spread.polygon] = False
-    row: Ints = np.flatnonzero(whole)
-    share: Floats = np.ones(len(row))
-    place, xy = placed.place[row], None if placed.xy is None else placed.xy[row]
-    if placed.spread is not None and xy is not None and network.geography is not None:
-        row, place = np.append(row, placed.spread.polygon), np.append(place, placed.spread.node)
-        share = np.append(share, placed.spread.share)
-        xy = np.concatenate([xy, network.geography.xy[placed.spread.node]])
-    kept = np.flatnonzero(weight[:, row].any(axis=0))
-    kept = kept[np.argsort(row[kept], kind="stable")]
-    row = row[kept]
+    whole = (placed.place >= 0) & weight.any(axis=0)
+    if placed.spread is None or placed.xy is None or network.geography is None:
+        xy = None if placed.xy is None else placed.xy[whole]
+        return Demand(placed.label[whole], placed.place[whole], weight[:, whole], xy)
+    polygon, node, share = placed.spread
+    kept = whole[polygon]
+    polygon, node, share = polygon[kept], node[kept], share[kept]
+    whole[polygon] = False
+    row = np.append(np.flatnonzero(whole), polygon)
+    order = np.argsort(row, kind="stable")
     return Demand(
-        placed.label[row],
-        place[kept],
-        weight[:, row] * share[kept],
-        None if xy is None else xy[kept],
+        placed.label[row[order]],
+        np.append(placed.place[whole], node)[order],
+        weight[:, row[order]] * np.append(np.ones(whole.sum()), share)[order],
+        np.concatenate([placed.xy[whole], network.geography.xy[node]])[order],
     )

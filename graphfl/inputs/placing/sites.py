@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import chain, count
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from graphfl.base.arrays import Floats, Ints
+from graphfl.base.arrays import Flags, Floats, Ints, Labels
 from graphfl.base.labels import Index, label_array
 from graphfl.errors import InputError, listed
-from graphfl.inputs.placing.placer import Placer, name_column
+from graphfl.inputs.placing.ids import id_column, name_column
+from graphfl.inputs.placing.placer import Placed, Placer
 from graphfl.inputs.tables.read import read_table
-from graphfl.inputs.tables.sheet import Sheet, Table
+from graphfl.inputs.tables.sheet import Sheet, Table, key
 from graphfl.model.instance import Attributes, Instance, Network, Sites
 
 _SAME_SPOT = 1.0  # metres; coordinates lose a little on the way through a file
@@ -57,7 +59,7 @@ def read_sites(placer: Placer, given: Any, keyword: str) -> Sites:
     if (table := _as_table(given, network.site_places)) is not None:
         return _from_table(placer, read_table(table, keyword, placer.reading), keyword)
     labels = _as_labels(given, network.site_places)
-    place = network.site_places.find(labels)
+    place = network.site_places.find_loosely(labels)
     if (place < 0).any():
         points = " Points go in a table with lon and lat columns." * (network.geography is not None)
         raise InputError(
@@ -68,8 +70,9 @@ def read_sites(placer: Placer, given: Any, keyword: str) -> Sites:
 
 
 def _from_table(placer: Placer, sheet: Sheet, keyword: str) -> Sites:
+    unknown = np.full(len(sheet), np.nan)
+    placed = placer.place(sheet, keyword, unknown)
     network = placer.network
-    placed = placer.place(sheet, keyword, np.full(len(sheet), np.nan))
     label, place = label_array(placed.label.tolist()), placed.place.copy()
     xy = sites_at(network, place).xy if placed.xy is None else placed.xy
     if placed.xy is not None:
@@ -79,11 +82,41 @@ def _from_table(placer: Placer, sheet: Sheet, keyword: str) -> Sites:
         label[same], place[same] = network.site_places.labels[node[same]].tolist(), node[same]
     names = name_column(sheet)
     name = np.full(len(sheet), None) if names is None else sheet.labels(names).astype(object)
+    is_twin = _twins(network, sheet, placed._replace(xy=xy), name, keyword)
+    reason = "they repeat a site that is listed above them"
+    placer.leave_out(sheet, keyword, reason, is_twin, (label.copy(), unknown, unknown))
+    place[is_twin] = -1
     taken: set[Any] = set()
-    for line, own in enumerate(label):
+    for line in np.flatnonzero(~is_twin):
+        own = label[line]
         label[line] = _distinct(f"row {sheet.rows[line]}" if own is None else own, taken)
     attributes = sites_at(network, place).attributes | sheet.attributes()
     return Sites(label, place, np.zeros(len(sheet), bool), name, xy, attributes).take(place >= 0)
+
+
+def _twins(network: Network, sheet: Sheet, placed: Placed, name: Labels, keyword: str) -> Flags:
+    """Mark the rows that list a site again: at the same spot, with the same name or else id."""
+    assert placed.xy is not None
+    column = id_column(sheet)
+    own = np.full(len(sheet), None) if column is None else sheet.labels(column)
+    lines: dict[Any, list[int]] = {}
+    is_twin = np.zeros(len(sheet), bool)
+    for line in np.flatnonzero(pd.Index(placed.place).duplicated(keep=False) & (placed.place >= 0)):
+        if keyword == "candidates":  # one lot may be on offer in two sizes
+            identity: Any = tuple(str(cells[line]) for cells in sheet.cells[: _own_columns(sheet)])
+        else:
+            identity = (own[line],) if name[line] is None else key(name[line])
+        earlier = lines.setdefault((placed.place[line], identity), [])
+        is_twin[line] = (
+            bool(earlier) and _coincide(network, placed.xy[earlier], placed.xy[[line]]).any()
+        )
+        if not is_twin[line]:
+            earlier.append(int(line))
+    return is_twin
+
+
+def _own_columns(sheet: Sheet) -> int:
+    return len(sheet.names) - len(sheet.index)
 
 
 def _coincide(network: Network, xy: Floats, other: Floats) -> Any:
@@ -108,7 +141,9 @@ def _match(network: Network, known: Sites, given: Sites) -> Ints:
     if not len(known.label):
         return np.full(len(given.label), -1)
     found = Index(known.label).find(given.label.tolist())
-    same = (known.place[found] == given.place) & _coincide(network, known.xy[found], given.xy)
+    same = _coincide(network, known.xy[found], given.xy)
+    if network.edge_street is None:  # otherwise a later cut may have given the spot a nearer node
+        same &= known.place[found] == given.place
     return np.where(same, found, -1)
 
 
@@ -140,16 +175,25 @@ def with_existing(network: Network, candidates: Sites, existing: Sites) -> Sites
     return _joined(candidates._replace(existing=flags, name=names), others)
 
 
-def chosen_sites(instance: Instance, given: Any) -> tuple[Sites, Ints]:
-    """Read the sites of a plan. Return the problem's sites with any others after, and which."""
-    network, known, placer = instance.network, instance.sites, Placer(instance.network)
+def plan_sites(instance: Instance, given: Any) -> tuple[Instance, Sites, Ints]:
+    """Read the sites of a plan. Return the problem's sites with any others after, and which.
+
+    They belong to the instance that is returned, which also tells how they were read.
+    """
+    known, placer = instance.sites, Placer(instance.network)
     if (table := _as_table(given, instance.site_index)) is not None:
         others = read_sites(placer, table, "sites")
-        found = _match(network, known, others)
+        found = _match(placer.network, known, others)
         others = others.take(found < 0)
     else:
         labels = label_array(_as_labels(given, instance.site_index))
         found = instance.site_index.find(labels)
         others = read_sites(placer, list(labels[found < 0]), "sites")
     added = len(known.label) + np.arange(len(others.label))
-    return _joined(known, others), np.append(pd.unique(found[found >= 0]), added)
+    instance = replace(
+        instance,
+        network=placer.network,
+        left_out=(*instance.left_out, *placer.left_out),
+        reading=(*instance.reading, *placer.reading.choices),
+    )
+    return instance, _joined(known, others), np.append(pd.unique(found[found >= 0]), added)

@@ -9,16 +9,20 @@ import pandas as pd
 
 from graphfl.base import checks
 from graphfl.base.arrays import Floats, Ints
-from graphfl.base.labels import Index, label_array
-from graphfl.errors import InputError
+from graphfl.base.labels import Index, bare
+from graphfl.errors import InputError, warn
 from graphfl.inputs.placing.assemble import Request, assemble, graph_network, state_names
-from graphfl.inputs.placing.placer import matching_column
-from graphfl.inputs.tables.coordinates import check_range, coordinates
+from graphfl.inputs.placing.frames import with_crs
+from graphfl.inputs.sources import directions
+from graphfl.inputs.sources.nodes import read_nodes
 from graphfl.inputs.tables.read import read_table
 from graphfl.inputs.tables.sheet import Sheet
-from graphfl.model.geography import Geography, straight_streets
-from graphfl.model.instance import About, Attributes
+from graphfl.inputs.tables.times import Unreachable
+from graphfl.inputs.tables.units import time_unit
+from graphfl.model.instance import About
 from graphfl.problem import Problem
+
+_SAMPLE = 1000  # labels looked at to tell whether two columns write them alike
 
 
 def from_edges(
@@ -28,6 +32,10 @@ def from_edges(
     source: str = "source",
     target: str = "target",
     directed: bool = True,
+    oneway: str | None = None,
+    reverse: str | Sequence[str] | None = None,
+    unreachable: Any = None,
+    unit: str | None = None,
     nodes: Any = None,
     probabilities: Sequence[float] | Mapping[str, float] | None = None,
     demand: Any = None,
@@ -43,18 +51,27 @@ def from_edges(
     Parameters
     ----------
     table : DataFrame, file or Table
+        If its rows have lines, points are snapped to those, and `nodes` is not needed.
     weight : str or list of str
         The column of travel times, or one for each state. ``inf`` closes an edge.
     source, target : str
         The columns of the edge's two nodes.
     directed : bool
         If false, each edge can be travelled both ways.
+    oneway : str, optional
+        For a table with each street once: the column that says which ways it runs, as yes, no and
+        -1, true and false, B, FT, TF and N, or the like.
+    reverse : str or list of str, optional
+        For such a table: the column of times from target to source, one for each of `weight`. A
+        negative time in either then closes that direction.
     nodes : DataFrame, file or Table, optional
         A row for each node, with its id, its coordinates and any other attributes.
     demand : optional
         As for `from_networkx`. It may also name a column of `nodes`, or a column of `table` that
         repeats each target's weight.
-    probabilities, demand_weight, candidates, existing, direction, max_time, snap_distance
+    unreachable, unit, probabilities, demand_weight, candidates, existing
+        As for `from_networkx`.
+    direction, max_time, snap_distance
         As for `from_networkx`.
 
     Examples
@@ -73,85 +90,77 @@ def from_edges(
         max_time=max_time,
         snap_distance=snap_distance,
     )
-    sheet, names = read_table(table, "edges"), state_names(weight, "weight")
+    sheet, names = read_table(table, "edges", request.reading), state_names(weight, "weight")
     index, tail, head = _ends(sheet, source, target)
-    time = np.stack([_times(sheet, name) for name in names])
-    attributes: Attributes = {}
-    geography = None
-    if nodes is not None:
-        listing = read_table(nodes, "nodes")
-        index, line = _node_lines(listing, index)
-        attributes = {
-            name: values if isinstance(values, str) else np.append(values, np.nan)[line]
-            for name, values in listing.attributes().items()
-        }
-        geography = _geography(listing, index, line, tail, head)
+    columns = [sheet.column(name, "weight") for name in names]
+    sheet.chooser.given("time", ", ".join(str(sheet.names[column]) for column in columns))
+    seconds = time_unit(sheet.chooser, unit, names)
+    no_route = Unreachable.checked(unreachable, max_time)
+    edges = directions.directed_edges(
+        sheet, (tail, head), columns, no_route, directed=directed, oneway=oneway, reverse=reverse
+    )
+    directions.check_not_pairs(sheet, edges, len(index))
+    listing = None if nodes is None else read_table(nodes, "nodes", request.reading)
+    index, attributes, geography, street = read_nodes(sheet, listing, index, (tail, head), demand)
+    if geography is not None:
+        geography = with_crs((listing or sheet).chooser, geography, snap_distance)
+        if directed and oneway is None and reverse is None:
+            directions.check_streets(sheet, edges, len(index))
     if isinstance(demand, str) and demand not in attributes and sheet.find([demand]) is not None:
         attributes[demand] = _by_target(sheet, demand, index, head)
     network = graph_network(
         index,
-        (tail, head, time),
+        edges[:3],
         names,
         probabilities,
-        directed=directed,
+        directed=True,
         geography=geography,
         attributes=attributes,
+        edge_street=None if street is None else street[edges.row],
     )
     name = "Network" if isinstance(sheet.table.source, pd.DataFrame) else Path(sheet.where).name
-    return assemble(network, request, About(name, demand="1 at every node"))
+    return assemble(network, request, About(name, seconds, demand="1 at every node"))
+
+
+def _end_column(sheet: Sheet, name: str, keyword: str) -> int:
+    try:
+        column = sheet.column(name, keyword)
+    except InputError as error:
+        other = "from_matrix reads a column for each site"
+        if sheet.shapes is not None:
+            other = "from_lines reads streets without node ids"
+        raise InputError(f"{error} If it is no table of edges: {other}.") from None
+    sheet.chooser.given(keyword, sheet.names[column])
+    return column
 
 
 def _ends(sheet: Sheet, source: str, target: str) -> tuple[Index, Ints, Ints]:
     """Number the nodes in the order in which the table first mentions them."""
-    labels = sheet.labels(sheet.column(source, "source"), sheet.column(target, "target"))
+    labels = sheet.labels(
+        _end_column(sheet, source, "source"), _end_column(sheet, target, "target")
+    )
     codes, distinct = pd.factorize(labels.reshape(2, -1).T.ravel())
     if (codes < 0).any():
         line, end = divmod(int(codes.argmin()), 2)
         raise InputError(f"{sheet.at(line)}: {(source, target)[end]!r} is empty. Name the node.")
-    return Index(distinct), codes[::2], codes[1::2]
+    index, tail, head = Index(distinct), codes[::2], codes[1::2]
+    if distinct.dtype == object:
+        _check_spelling(sheet, index, tail, head)
+    return index, tail, head
 
 
-def _times(sheet: Sheet, name: str) -> Floats:
-    times = sheet.numbers(sheet.column(name, "weight"))
-    return checks.amounts(times, lambda line: f"{sheet.at(line)}: {name!r}", closable=True)
-
-
-def _node_lines(listing: Sheet, index: Index) -> tuple[Index, Ints]:
-    """Put the nodes that have no edge after the others, and return each node's line, or -1."""
-    column, node = matching_column(listing, index)
-    if (node < 0).all():
-        raise InputError(
-            f"{listing.where} has no column of node ids such as {index[0]!r}. "
-            "Name it with nodes=graphfl.Table(file, id=...)."
-        )
-    labels = listing.rows if column is None else listing.labels(column)
-    if (flawed := pd.Index(labels, tupleize_cols=False).duplicated() | pd.isna(labels)).any():
-        line = int(flawed.argmax())
-        raise InputError(
-            f"{listing.at(line)}: the id {labels.item(line)!r} is empty or repeated. "
-            "Give each node one row."
-        )
-    if (alone := node < 0).any():
-        node[alone] = len(index) + np.arange(alone.sum())
-        index = Index(label_array([*index.labels.tolist(), *labels[alone].tolist()]))
-    lines = np.full(len(index), -1)
-    lines[node] = np.arange(len(node))
-    return index, lines
-
-
-def _geography(
-    listing: Sheet, index: Index, line: Ints, tail: Ints, head: Ints
-) -> Geography | None:
-    if (found := coordinates(listing)) is None:
-        return None
-    check_range(listing, found)
-    xy = np.vstack([found.xy, [np.nan, np.nan]])[line]
-    if (lacking := np.isnan(xy).any(axis=1)).any():
-        raise InputError(
-            f"{listing.where} has no coordinates for node {index[int(lacking.argmax())]!r} "
-            f"({lacking.sum():,} such nodes in all). Add them, or leave nodes out."
-        )
-    return Geography(xy, found.crs, straight_streets(xy, tail, head))
+def _check_spelling(sheet: Sheet, index: Index, tail: Ints, head: Ints) -> None:
+    """Question ids that one column writes as 7, and the other only as "7" or "007"."""
+    sources, targets = (index.labels[np.setdiff1d(a, b)] for a, b in ((tail, head), (head, tail)))
+    written = {bare(label): label for label in sources.tolist()}
+    for label in targets[:_SAMPLE].tolist():
+        if bare(label) in written:
+            warn(
+                f"{sheet.where}: the source {written[bare(label)]!r} and the target {label!r} are "
+                "taken as two nodes. If they are one, write both columns alike: as text, with any "
+                "leading zeros."
+            )
+            return
 
 
 def _by_target(sheet: Sheet, name: str, index: Index, head: Ints) -> Floats:

@@ -11,8 +11,14 @@ from graphfl.base.labels import Index, label_array
 from graphfl.errors import InputError, listed
 from graphfl.inputs.osm.profile import CREDIT, rank_of
 from graphfl.inputs.placing.assemble import Request, assemble, graph_network, state_names
-from graphfl.inputs.tables.coordinates import parse_crs
-from graphfl.model.geography import WGS84, Geography, Streets, straight_streets
+from graphfl.inputs.placing.frames import with_crs
+from graphfl.inputs.sources.directions import has_opposite
+from graphfl.inputs.sources.shapes import as_lines, streets_of
+from graphfl.inputs.tables.choices import Chooser
+from graphfl.inputs.tables.crs import crs_name, in_degrees, parse_crs
+from graphfl.inputs.tables.times import Unreachable
+from graphfl.inputs.tables.units import time_unit
+from graphfl.model.geography import WGS84, Geography
 from graphfl.model.instance import About, Attributes
 from graphfl.problem import Problem
 
@@ -23,6 +29,8 @@ def from_networkx(
     graph: Any,
     *,
     weight: Hashable | Sequence[Hashable] = "travel_time",
+    unreachable: Any = None,
+    unit: str | None = None,
     probabilities: Sequence[float] | Mapping[str, float] | None = None,
     demand: Any = None,
     demand_weight: str | Sequence[str] | None = None,
@@ -41,6 +49,11 @@ def from_networkx(
         ``graph.graph["crs"]`` their CRS.
     weight : str or list of str
         The edge attribute that holds travel time, or one for each state. ``inf`` closes an edge.
+    unreachable : number, text, or a list of them, optional
+        Times that also mean no route, such as -1, 99999, or ``float("nan")`` for empty ones.
+    unit : {"s", "min", "h"}, optional
+        The unit of the times, unless their name states it. It changes no number, but lets reports
+        speak of minutes.
     probabilities : sequence or mapping by state, optional
         They sum to 1, and are equal by default.
     demand : mapping, Series, attribute name, array, table or file, optional
@@ -83,29 +96,38 @@ def from_networkx(
     names = state_names(weight, "weight")
     nodes, edges = Index(label_array(graph)), list(graph.edges(data=True))
     tail, head = (nodes.find(edge[end] for edge in edges) for end in (0, 1))
-    time = np.stack([_times(edges, name) for name in names])
+    chooser = request.reading.of("graph")
+    chooser.given("time", ", ".join(map(str, names)))
+    is_osm = bool(edges) and "osmid" in edges[0][2]
+    seconds = time_unit(chooser, unit, names)
+    if seconds is None and is_osm and names == ["travel_time"]:
+        chooser.guessed("unit", "s")  # as OSMnx writes them
+        seconds = 1.0
+    no_route = Unreachable.checked(unreachable, max_time)
+    time = np.stack([_times(edges, name, no_route, chooser) for name in names])
+    _check_oneway(graph, edges, (tail, head), chooser)
     attributes = _attributes(graph)
-    geography = _geography(graph, attributes, edges, tail, head)
+    geography, street = _geography(graph, attributes, edges, (tail, head), chooser)
     network = graph_network(
         nodes,
         (tail, head, time),
         names,
         probabilities,
         directed=graph.is_directed(),
-        geography=geography,
+        geography=geography and with_crs(chooser, geography, snap_distance),
         attributes=attributes,
+        edge_street=street,
     )
-    is_osm = bool(edges) and "osmid" in edges[0][2]
     about = About(
         str(graph.name or "Network"),
-        unit=1.0 if is_osm and names == ["travel_time"] else None,
+        unit=seconds,
         demand="1 at every node",
         credit=CREDIT if is_osm else "",
     )
     return assemble(network, request, about)
 
 
-def _times(edges: Edges, name: Hashable) -> Floats:
+def _times(edges: Edges, name: Hashable, no_route: Unreachable, chooser: Chooser) -> Floats:
     for tail, head, data in edges:
         if not isinstance(name, Hashable) or name not in data:
             raise InputError(
@@ -116,8 +138,10 @@ def _times(edges: Edges, name: Hashable) -> Floats:
     def describe(at: int) -> str:
         return f"{name!r} of edge ({edges[at][0]!r}, {edges[at][1]!r})"
 
-    times = checks.floats((data[name] for _, _, data in edges), describe)
-    return checks.amounts(times, describe, closable=True)
+    cells = label_array(data[name] for _, _, data in edges)
+    if edges and all(isinstance(cell, bool | np.bool_) for cell in cells):
+        raise InputError(f"{describe(0)} is {cells[0]}. Set weight to an attribute of times.")
+    return no_route.times(checks.floats(no_route.opened(cells), describe), describe, chooser)
 
 
 def _attribute(graph: Any, name: Hashable) -> Floats | str:
@@ -138,41 +162,70 @@ def _attributes(graph: Any) -> Attributes:
     return {str(name): _attribute(graph, name) for name in names}
 
 
-def _node_coordinates(graph: Any, attributes: Attributes) -> tuple[Floats, Any] | None:
-    crs = graph.graph.get("crs")
-    for x, y, own in (("x", "y", crs), ("lon", "lat", WGS84), ("longitude", "latitude", WGS84)):
+def _node_coordinates(graph: Any, attributes: Attributes) -> tuple[Floats, str] | None:
+    """Return the nodes' coordinates, and the attributes that hold them."""
+    for x, y in (("x", "y"), ("lon", "lat"), ("longitude", "latitude")):
         pair = [attributes.get(x, ""), attributes.get(y, "")]
         if not any(isinstance(axis, str) for axis in pair) and np.isfinite(np.array(pair)).all():
-            return np.column_stack(pair), own
+            return np.column_stack(pair), f"{x}, {y}"
     try:
         xy = np.array([pos for _, pos in graph.nodes(data="pos")], float)
     except (TypeError, ValueError):
         return None
-    return (xy, crs) if xy.shape == (len(graph), 2) and np.isfinite(xy).all() else None
+    return (xy, "pos") if xy.shape == (len(graph), 2) and np.isfinite(xy).all() else None
 
 
 def _geography(
-    graph: Any, attributes: Attributes, edges: Edges, tail: Ints, head: Ints
-) -> Geography | None:
+    graph: Any, attributes: Attributes, edges: Edges, ends: tuple[Ints, Ints], chooser: Chooser
+) -> tuple[Geography, Ints] | tuple[None, None]:
+    """Return where the graph lies, and each edge's street."""
     if (found := _node_coordinates(graph, attributes)) is None:
-        return None
-    xy, crs = found[0], parse_crs(found[1], "The graph")
-    if not any("geometry" in data or "name" in data or "highway" in data for *_, data in edges):
-        return Geography(xy, crs, straight_streets(xy, tail, head))
-    kept: dict[tuple[int, int, int], tuple[int, Floats]] = {}
-    for at, (a, b) in enumerate(zip(tail.tolist(), head.tolist(), strict=True)):
-        line = edge_shape(edges[at][2].get("geometry"), xy[a], xy[b])
-        kept.setdefault((min(a, b), max(a, b), len(line)), (at, line))
-    which, lines = map(list, zip(*kept.values(), strict=True))
-    streets = Streets(
-        np.column_stack([tail[which], head[which]]),
-        np.cumsum([0, *map(len, lines)]),
-        np.concatenate(lines),
-        label_array(_first(edges[at][2].get("name")) for at in which),
-        np.array([rank_of(_first(edges[at][2].get("highway"))) for at in which]),
-        np.zeros(len(which), bool),
+        return None, None
+    xy, held = found
+    chooser.guessed("position", held)
+    crs = WGS84 if held.startswith("lon") else parse_crs(graph.graph.get("crs"), "The graph")
+    if crs is None or held.startswith("lon"):
+        chooser.guessed("crs", crs or "unknown")
+    else:
+        chooser.given("crs", crs_name(crs))
+    if in_degrees(crs) and (beyond := (np.abs(xy) > (360, 90)).any(axis=1)).any():
+        at = int(beyond.argmax())
+        raise InputError(
+            f"Node {list(graph)[at]!r} has {held} = {xy[at, 0]:g}, {xy[at, 1]:g}, which is not a "
+            "longitude and a latitude. Are they swapped? If they are not degrees, call them x and "
+            "y, and set graph.graph['crs']."
+        )
+    lines = None
+    if any("geometry" in data for *_, data in edges):
+        lines = as_lines(data.get("geometry") for *_, data in edges)
+    streets, street, edge = streets_of("The graph", xy, *ends, lines)
+    if any("name" in data or "highway" in data for *_, data in edges):
+        streets = streets._replace(
+            name=label_array(_first(edges[at][2].get("name")) for at in edge),
+            rank=np.array([rank_of(_first(edges[at][2].get("highway"))) for at in edge]),
+        )
+    return Geography(xy, crs, streets), street
+
+
+def _check_oneway(graph: Any, edges: Edges, ends: tuple[Ints, Ints], chooser: Chooser) -> None:
+    """Question a graph whose edges do not run as their attribute "oneway" says."""
+    said = np.array([str(data.get("oneway")).lower() for *_, data in edges])
+    if not graph.is_directed():
+        taken, is_wrong = "every edge runs both ways", np.isin(said, ("true", "yes", "1", "-1"))
+    else:
+        taken, is_wrong = "every edge runs one way", np.isin(said, ("false", "no", "0"))
+        if is_wrong.any():
+            is_two_way = is_wrong
+            is_wrong = is_two_way & ~has_opposite(*ends)
+            is_wrong &= 2 * is_wrong.sum() > is_two_way.sum()  # a few may have been closed
+    if not is_wrong.any():
+        chooser.given("direction", taken)
+        return
+    remedy = (
+        "Give a directed graph with an edge for each way that a street runs, or give "
+        "from_edges a table with oneway='oneway'."
     )
-    return Geography(xy, crs, streets)
+    chooser.guessed("direction", taken, ["what the attribute oneway says"], remedy)
 
 
 def _first(value: Any) -> str | None:

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,15 +13,21 @@ from scipy import sparse
 from graphfl.base import checks, memory
 from graphfl.base.arrays import Floats, Ints, Labels
 from graphfl.base.labels import Index, label_array
-from graphfl.errors import InputError
+from graphfl.errors import InputError, listed, warn
 from graphfl.inputs.placing.assemble import Request, assemble, state_names, state_probabilities
-from graphfl.inputs.tables.numbers import parse
+from graphfl.inputs.placing.demand import attribute
+from graphfl.inputs.sources.layouts import layout
+from graphfl.inputs.tables.choices import Reading
 from graphfl.inputs.tables.read import read_table
 from graphfl.inputs.tables.sheet import Table
-from graphfl.model.instance import About, Network
+from graphfl.inputs.tables.times import Unreachable
+from graphfl.inputs.tables.units import time_unit
+from graphfl.model.instance import About, Attributes, Network
 from graphfl.network.matrix import Matrix
 from graphfl.network.timing import no_timing
 from graphfl.problem import Problem
+
+_FEW_ZEROS = 4  # a shorter row may be all 0 by chance
 
 
 class _Layer(NamedTuple):
@@ -28,11 +36,23 @@ class _Layer(NamedTuple):
     times: Any  # a 2-D array, or a SciPy sparse matrix
     rows: Labels | None = None
     columns: Labels | None = None
+    weights: Attributes | None = None  # the columns that `demand` names
+
+
+class _Reader(NamedTuple):
+    """What is needed to read a state's matrix."""
+
+    reading: Reading
+    no_route: Unreachable
+    weights: list[str]
+    keyword: str = "times"
 
 
 def from_matrix(
     times: Any,
     *,
+    unreachable: Any = None,
+    unit: str | None = None,
     probabilities: Sequence[float] | Mapping[str, float] | None = None,
     demand: Any = None,
     demand_weight: str | Sequence[str] | None = None,
@@ -46,10 +66,10 @@ def from_matrix(
     times : array, DataFrame, SciPy sparse matrix or file
         Or one for each state: a list, a mapping by state, or a 3-D array. Labels are kept. ``inf``,
         or an entry missing from a sparse matrix, forbids the pair; a stored zero is free.
-    demand : array, mapping, Series, table or file, optional
+    demand : array, mapping, Series, table, file, or a column of `times`, optional
         The weight of each row, 1 by default. An array may be (states, rows).
     existing : labels of columns, optional
-    probabilities, demand_weight, max_time
+    unreachable, unit, probabilities, demand_weight, max_time
         As for `from_networkx`.
 
     Examples
@@ -62,12 +82,17 @@ def from_matrix(
     request = Request(
         demand=demand, demand_weight=demand_weight, existing=existing, max_time=max_time
     )
-    given = _by_state(times)
-    layers = {state: _layer(one, state) for state, one in given.items()}
+    given, no_route = _by_state(times), Unreachable.checked(unreachable, max_time)
+    named = [demand] if isinstance(demand, str) else demand if isinstance(demand, list) else []
+    reader = _Reader(request.reading, no_route, [name for name in named if isinstance(name, str)])
+    layers = {}
+    for state, one in given.items():
+        keyword = "times" if len(given) == 1 else f"times of {state}"
+        layers[state] = _layer(one, state, reader._replace(keyword=keyword))
     first = next(iter(layers.values()))
     rows, columns = (
         Index(np.arange(size) if labels is None else labels)
-        for labels, size in zip(first[1:], first.times.shape, strict=True)
+        for labels, size in zip(first[1:3], first.times.shape, strict=True)
     )
     aligned = [_aligned(layer, state, rows, columns) for state, layer in layers.items()]
     matrix, states = _joined(aligned), tuple(given)
@@ -77,12 +102,21 @@ def from_matrix(
         state, row = divmod(line, len(rows))
         column = int(matrix.site[at] if len(matrix.site) else at - matrix.start[line])
         which = f" of state {states[state]!r}" * (len(states) > 1)
-        return f"The time in row {rows[row]!r}, column {columns[column]!r}{which}"
+        where = f" of {Path(file).name}" if (file := _file(given[states[state]])) else ""
+        return f"The time in row {rows[row]!r}, column {columns[column]!r}{which}{where}"
 
-    checks.amounts(matrix.time, describe, closable=True)
-    chances = state_probabilities(states, probabilities)
-    network = Network(matrix, rows, columns, states, chances, no_timing(len(states)))
-    return assemble(network, request, About("Matrix", demand="1 for each row"))
+    file = _file(times)
+    chooser = request.reading.of("times", file and Path(file))
+    matrix = matrix._replace(time=no_route.times(matrix.time, describe, chooser))
+    if 0 not in no_route.values and first.rows is not None:
+        _check_zeros(first.times, rows, columns)
+    chances, timing = state_probabilities(states, probabilities), no_timing(len(states))
+    network = Network(matrix, rows, columns, states, chances, timing)
+    if first.weights:
+        found = [attribute(first.weights, name, "demand") for name in reader.weights]
+        request = replace(request, demand=np.squeeze(found, 0) if len(found) == 1 else found)
+    about = About("Matrix", time_unit(chooser, unit, states), demand="1 for each row")
+    return assemble(network, request, about)
 
 
 def _by_state(times: Any) -> dict[str, Any]:
@@ -94,65 +128,95 @@ def _by_state(times: Any) -> dict[str, Any]:
     return {"travel_time": times}
 
 
+def _file(given: Any) -> Any:
+    source = given.source if isinstance(given, Table) else given
+    return source if isinstance(source, str | os.PathLike) else None
+
+
 def _is_matrix(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return len(value) > 0 and np.iterable(value[0]) and not isinstance(value[0], str)
     return isinstance(value, str | os.PathLike | Table) or getattr(value, "ndim", 0) == 2
 
 
-def _layer(given: Any, state: str) -> _Layer:
-    if isinstance(given, str | os.PathLike | Table):
-        layer = _from_file(given)
-    elif isinstance(given, pd.DataFrame):
-        corner = given.iloc[0, 0] if given.size else None
-        if isinstance(corner, str) and parse(corner, ".") is None:  # labels that are still a column
-            given = given.set_index(given.columns[0])
-        rows, columns = (axis.tolist() for axis in given.axes)
-        times = _numbers(given.to_numpy(), (rows, columns))
-        layer = _Layer(times, label_array(rows), label_array(columns))
+def _layer(given: Any, state: str, reader: _Reader) -> _Layer:
+    if isinstance(given, pd.DataFrame) and not given.size:
+        given = given.to_numpy()
+    if isinstance(given, str | os.PathLike | Table | pd.DataFrame):
+        layer = _from_table(given, reader)
+    elif sparse.issparse(given):
+        _check_type(given.dtype, given)
+        layer = _Layer(given)
     else:
-        layer = _Layer(given if sparse.issparse(given) else _numbers(given))
+        layer = _Layer(_numbers(given, reader.no_route))
     if len(layer.times.shape) != 2 or 0 in layer.times.shape:
         raise InputError(
             f"The matrix of {state!r} has the shape {layer.times.shape}. "
             "Give a row for each demand and a column for each site."
         )
-    for labels in (axis for axis in layer[1:] if axis is not None):
+    for labels in (axis for axis in layer[1:3] if axis is not None):
         if (repeated := pd.Index(labels, tupleize_cols=False).duplicated()).any():
             label = labels.item(int(repeated.argmax()))
             raise InputError(f"The matrix has the label {label!r} twice. Make its labels distinct.")
     return layer
 
 
-def _numbers(given: Any, labels: tuple[Sequence[Any], ...] = ()) -> Floats:
-    try:
-        return np.asarray(
-            np.ma.filled(given.astype(float), np.inf) if np.ma.isMA(given) else given, float
+def _check_type(dtype: Any, times: Any) -> None:
+    if dtype.kind == "b":
+        raise InputError(
+            "The matrix is true or false, not times. If true means in reach, give "
+            "numpy.where(matrix, 0, numpy.inf)."
         )
-    except (TypeError, ValueError):
-        cells = np.array(given, object)
+    if dtype.kind in "mMc" and times.size:
+        checks.plain(dtype.type() if sparse.issparse(times) else times.flat[0], "The first time")
+
+
+def _numbers(given: Any, no_route: Unreachable, labels: tuple[Any, ...] = ()) -> Floats:
+    if isinstance(given, np.ndarray) and given.dtype.kind in "iuf":
+        return np.asarray(np.ma.filled(given.astype(float), np.inf) if np.ma.isMA(given) else given)
+    try:
+        cells = np.asarray(given)
+    except ValueError:  # rows of unequal length
+        cells = np.empty(0, object)
+    _check_type(cells.dtype, cells)
+    if cells.dtype.kind in "iuf":
+        return cells
     if cells.ndim != 2:
         raise InputError(f"times={given!r:.60} is not a matrix. Give rows of equal length.")
     rows, columns = labels or map(range, cells.shape)
     width = cells.shape[1]
     found = checks.floats(
-        cells.flat,
+        no_route.opened(cells.astype(object)).flat,
         lambda at: f"The time in row {rows[at // width]!r}, column {columns[at % width]!r}",
     )
     return found.reshape(cells.shape)
 
 
-def _from_file(source: Any) -> _Layer:
-    sheet = read_table(source, "times")
-    if sheet.names[0] and parse(str(sheet.names[0]), ".") is not None:
-        raise InputError(
-            f"{sheet.where} starts with the number {sheet.names[0]}. Put the sites' names in its "
-            "first row, and the demand's in its first column."
-        )
-    ids = 0 if sheet.table.id is None else sheet.column(sheet.table.id, "id")
-    others = [column for column in range(len(sheet.names)) if column != ids]
-    times = np.array([sheet.numbers(column) for column in others]).T
-    return _Layer(times, sheet.labels(ids), label_array(sheet.names[column] for column in others))
+def _from_table(source: Any, reader: _Reader) -> _Layer:
+    sheet = read_table(source, reader.keyword, reader.reading)
+    rows, sites, weights = layout(sheet, reader.weights)
+    columns = label_array(sheet.names[column] for column in sites)
+    if isinstance(frame := sheet.table.source, pd.DataFrame) and sheet.table.decimal is None:
+        times = _numbers(frame.iloc[:, sites].to_numpy(), reader.no_route, (rows, columns))
+    else:
+        cells = [reader.no_route.opened(sheet.cells[column]) for column in sites]
+        times = np.array(list(map(sheet.numbers, sites, cells))).T
+    attributes: Attributes = {str(sheet.names[at]): sheet.numbers(at) for at in weights}
+    return _Layer(times, rows, columns, attributes)
+
+
+def _check_zeros(times: Any, rows: Index, columns: Index) -> None:
+    """Question a row or a column of nothing but 0, which some routers write for no route."""
+    if sparse.issparse(times) or min(times.shape) < _FEW_ZEROS:
+        return
+    # Such a row has a 0 in the first column, so most of the matrix needs no look.
+    for lines, labels, kind in ((times, rows, "row"), (times.T, columns, "column")):
+        empty = [at for at in np.flatnonzero(lines[:, 0] == 0).tolist() if not lines[at].any()]
+        if empty and (times == 0).sum() <= len(empty) * lines.shape[1] + max(times.shape):
+            warn(
+                f"Every time in {kind} {listed(labels[at] for at in empty)} of the matrix is 0, "
+                "and is used as a real time. If it means no route, give unreachable=0."
+            )
 
 
 def _aligned(layer: _Layer, state: str, rows: Index, columns: Index) -> Any:

@@ -45,6 +45,11 @@ class Reading:
             return Chooser(self, keyword, keyword)
         return Chooser(self, keyword, str(path), path.name)
 
+    def taken(self, keyword: str, role: str) -> str | None:
+        """Return what was chosen for a role, if anything."""
+        choice = self._by_input.get(keyword, {}).get(role)
+        return choice and choice.taken
+
     def add(self, choice: Choice) -> bool:
         """Record a choice, and say whether it is news."""
         roles = self._by_input.setdefault(choice.input, {})
@@ -65,6 +70,10 @@ class Chooser:
     def _add(self, role: str, taken: object, how: str, rivals: Sequence[object] = ()) -> bool:
         others = ", ".join(map(str, rivals))
         return self.reading.add(Choice(self.input, self.source, role, str(taken), how, others))
+
+    def taken(self, role: str) -> str | None:
+        """Return what was chosen for a role, if anything."""
+        return self.reading.taken(self.input, role)
 
     def given(self, role: str, taken: object) -> None:
         """Record what the caller, or the file itself, said."""

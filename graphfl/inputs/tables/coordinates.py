@@ -1,19 +1,39 @@
 """Find a table's coordinates and their CRS."""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from graphfl.base.arrays import Floats, Labels
 from graphfl.errors import InputError
-from graphfl.inputs.tables.sheet import Sheet, key
+from graphfl.inputs.tables import names
+from graphfl.inputs.tables.crs import could_be_degrees, crs_name, in_degrees, parse_crs
+from graphfl.inputs.tables.names import EASTING, LATITUDE, LONGITUDE, NORTHING, words
+from graphfl.inputs.tables.sheet import Sheet
 from graphfl.model.geography import WGS84
 
-_LONGITUDE = ("longitude", "lon", "lng", "long", "longitud", "längengrad")
-_LATITUDE = ("latitude", "lat", "latitud", "breitengrad")
-_X = ("x", "easting", "eastings", "east", "xcoord", "rechtswert")
-_Y = ("y", "northing", "northings", "north", "ycoord", "hochwert")
+__all__ = [
+    "Coordinates",
+    "check_range",
+    "coordinates",
+    "could_be_degrees",
+    "in_degrees",
+    "parse_crs",
+    "swap_question",
+]
+
+_SAMPLE = 1000  # rows looked at to tell what a column holds
+_SAME_SPOT = 1e-3  # degrees, or about 100 m: two pairs of columns this close are no rivals
+_SHAPES = ("geometry", "wkt", "geom", "the geom")
+_POSITIONS = ("location", "coordinates", "coords", "position", "geolocation", "point")
+# Portals write "(37.7, -122.4)", at times after an address.
+_PAIR = re.compile(
+    r"(?:^\s*|[(\[]\s*)([-+]?\d+(?:\.\d*)?)°?\s*[,; ]\s*([-+]?\d+(?:\.\d*)?)°?\s*[)\]]?\s*$"
+)
+_WKT = re.compile(r"\s*(SRID=\d+;)?(MULTI)?(POINT|POLYGON|LINESTRING)\s*[ZM]*\s*\(", re.I)
+_REMEDY = "Say which with graphfl.Table(file, x=..., y=...)."
 
 
 class Coordinates(NamedTuple):
@@ -22,81 +42,115 @@ class Coordinates(NamedTuple):
     xy: Floats  # NaN where a row has none
     crs: str | None
     shapes: Labels | None
-    columns: tuple[int, ...]  # those that hold x and y
+    columns: tuple[int, ...]  # those that hold x and y, or the one that holds both
 
 
-def parse_crs(crs: Any, where: str) -> str | None:
-    """Return a CRS as text, whichever way it was written."""
-    if crs is None:
-        return None
-    from pyproj import CRS
-    from pyproj.exceptions import CRSError
-
-    old_style = re.search(r"init\W+(epsg:\d+)", str(crs), re.IGNORECASE)
+def _sample(sheet: Sheet, columns: tuple[int, ...]) -> Floats:
     try:
-        return str(CRS.from_user_input(old_style[1] if old_style else crs).to_string())
-    except CRSError:
-        raise InputError(
-            f"{where}: the CRS {crs!r:.80} is not known. Write it as 'EPSG:4326'."
-        ) from None
+        return np.column_stack([sheet.head(_SAMPLE).numbers(at) for at in columns])
+    except InputError:  # it is raised again if these columns are taken
+        return np.full((min(len(sheet), _SAMPLE), len(columns)), np.nan)
 
 
-def in_degrees(crs: str | None) -> bool:
-    """Say whether coordinates in this CRS are longitude and latitude."""
-    if crs is None or crs == WGS84:
-        return crs is not None
-    from pyproj import CRS
-
-    return bool(CRS(crs).is_geographic)
+def _exact_pairs(sheet: Sheet, xs: tuple[str, ...], ys: tuple[str, ...]) -> list[tuple[int, int]]:
+    x, y = ([at for name in axis if (at := sheet.find([name])) is not None] for axis in (xs, ys))
+    return list(zip(dict.fromkeys(x), dict.fromkeys(y), strict=False))
 
 
-def could_be_degrees(xy: Floats) -> bool:
-    """Say whether most points are small enough to be longitude and latitude, in either order."""
-    return bool(2 * (np.abs(xy) > 180).any(axis=1).sum() < np.isfinite(xy).all(axis=1).sum())
+def _loose_pairs(sheet: Sheet, xs: tuple[str, ...], ys: tuple[str, ...]) -> list[tuple[int, int]]:
+    """Pair the columns whose names differ only in the axis, as "from_lon" and "from_lat" do."""
+    x, y = (
+        {
+            at: set(words(n)) - set(axis)
+            for at, n in enumerate(sheet.names)
+            if set(words(n)) & {*axis}
+        }
+        for axis in (xs, ys)
+    )
+    is_only = len(x) == len(y) == 1
+    return [(a, b) for a in x for b in y if a != b and (is_only or x[a] == y[b])]
 
 
-def _named(sheet: Sheet, words: tuple[str, ...]) -> int | None:
-    """Find a column with one of these names, or the only one with such a word in its name."""
-    exact = sheet.find(words)
-    holding = [at for at, name in enumerate(sheet.names) if set(key(name).split()) & set(words)]
-    return holding[0] if exact is None and len(holding) == 1 else exact
-
-
-def _columns(sheet: Sheet) -> tuple[int, int] | None:
-    if sheet.table.x is not None or sheet.table.y is not None:
-        return sheet.column(sheet.table.x, "x"), sheet.column(sheet.table.y, "y")
-    if sheet.shapes is not None:
+def _columns(sheet: Sheet, crs: str | None) -> tuple[int, int] | None:
+    """Choose the two columns. Those that suit the CRS come first, and then exact names."""
+    axes = [(LONGITUDE, LATITUDE), (EASTING, NORTHING)]
+    wants_degrees = in_degrees(crs or WGS84)
+    axes = axes if wants_degrees else axes[::-1]
+    exact, loose = (
+        [p for a in axes for p in find(sheet, *a)] for find in (_exact_pairs, _loose_pairs)
+    )
+    loose = [pair for pair in loose if pair not in exact]
+    samples = {pair: _sample(sheet, pair) for pair in exact + loose}
+    suited = [pair for pair, xy in samples.items() if could_be_degrees(xy) == wants_degrees]
+    suited = [pair for pair in suited if np.isfinite(samples[pair]).any()] or list(samples)
+    if not suited:
         return None
-    pairs = [(_LONGITUDE, _LATITUDE), (_X, _Y)]
-    for first, second in (
-        pairs if in_degrees(parse_crs(sheet.crs, sheet.where) or WGS84) else pairs[::-1]
-    ):
-        x, y = _named(sheet, first), _named(sheet, second)
-        if x is not None and y is not None and x != y:
-            return x, y
-    return None
+    best, *others = [pair for pair in suited if pair in exact] or suited
+    rivals = [
+        _shown(sheet, pair)
+        for pair in others
+        if (np.abs(samples[pair] - samples[best]) > _SAME_SPOT).mean() > 0.1
+    ]
+    if rivals and best not in exact:
+        if sheet.table.id is not None or any(map(names.is_node, sheet.names)):
+            return None  # the rows can be matched by id
+        raise sheet.chooser.refusal("position", [_shown(sheet, best), *rivals], _REMEDY)
+    sheet.chooser.guessed("position", _shown(sheet, best), rivals, _REMEDY)
+    return best
 
 
-def _shapes(sheet: Sheet) -> Labels | None:
-    column = sheet.find(["geometry", "wkt", "geom", "the geom"]) if sheet.shapes is None else None
-    if column is None:
-        return sheet.shapes
-    import shapely
-
-    texts = [str(cell).strip() or None for cell in sheet.cells[column]]
-    return np.asarray(shapely.from_wkt(texts, on_invalid="ignore"))
+def _shown(sheet: Sheet, columns: tuple[int, ...]) -> str:
+    return ", ".join(str(sheet.names[column]) for column in columns)
 
 
-def coordinates(sheet: Sheet) -> Coordinates | None:
-    """Return the table's coordinates, or None if it has none."""
-    crs = parse_crs(sheet.crs, sheet.where)
-    if (columns := _columns(sheet)) is not None:
-        xy = np.column_stack([sheet.numbers(column) for column in columns])
-        if crs is None and set(key(sheet.names[columns[0]]).split()) & set(_LONGITUDE):
-            crs = WGS84
-        return Coordinates(np.where(np.isfinite(xy), xy, np.nan), crs, None, columns)
-    if (shapes := _shapes(sheet)) is None:
-        return None
+def _first_texts(sheet: Sheet, column: int) -> list[str]:
+    cells = sheet.cells[column][:_SAMPLE].tolist()
+    return [cell for cell in cells if isinstance(cell, str) and cell.strip()]
+
+
+def _is_position(text: str) -> bool:
+    pair = _PAIR.search(text[-100:])
+    if pair and "." in pair[1] and "." in pair[2]:
+        return max(abs(float(pair[1])), abs(float(pair[2]))) <= 180
+    return bool(_WKT.match(text))
+
+
+def _one_column(sheet: Sheet) -> int | None:
+    """Choose a column that holds a whole position in each cell."""
+    if (column := sheet.find(_SHAPES)) is None:
+        texts = {at: _first_texts(sheet, at) for at in range(len(sheet.names))}
+        found = [at for at, own in texts.items() if 2 * sum(map(_is_position, own)) > len(own)]
+        found = [at for at in found if not names.is_id(sheet.names[at])]
+        found = [at for at in found if names.key(sheet.names[at]) in _POSITIONS] or found
+        if not found:
+            return None
+        if any(sheet.differ(found[0], other) for other in found[1:]):
+            remedy = "Say which by giving its name for both in graphfl.Table(file, x=..., y=...)."
+            raise sheet.chooser.refusal("position", [sheet.names[at] for at in found], remedy)
+        column = found[0]
+    sheet.chooser.guessed("position", sheet.names[column])
+    return column
+
+
+def _from_cells(sheet: Sheet, column: int, crs: str | None) -> Coordinates:
+    """Read WKT, or a latitude and a longitude in one cell."""
+    texts = _first_texts(sheet, column)
+    if not texts or any(map(_WKT.match, texts)):
+        import shapely
+
+        cells = [str(cell).strip().rpartition(";")[2] or None for cell in sheet.cells[column]]
+        return _from_shapes(np.asarray(shapely.from_wkt(cells, on_invalid="ignore")), crs)
+    which, distinct = pd.factorize(sheet.cells[column], use_na_sentinel=False)
+    pairs = (_PAIR.search(str(cell)[-100:]) for cell in distinct)
+    xy = np.array([pair.groups() if pair else ("nan", "nan") for pair in pairs], float)
+    name = names.squashed(sheet.names[column])
+    x_first = re.search("lo?ng?.*lat|xy", name) or (np.abs(xy[:, 0]) > 90).mean() > 0.5
+    if crs is None and could_be_degrees(xy):
+        crs = WGS84
+    return Coordinates((xy if x_first else xy[:, ::-1])[which], crs, None, (column,))
+
+
+def _from_shapes(shapes: Labels, crs: str | None) -> Coordinates:
     import shapely
 
     is_point = shapely.get_type_id(shapes) <= 0
@@ -107,9 +161,40 @@ def coordinates(sheet: Sheet) -> Coordinates | None:
     return Coordinates(xy, crs, None if is_point.all() else shapes, ())
 
 
+def coordinates(sheet: Sheet) -> Coordinates | None:
+    """Return the table's coordinates, or None if it has none. The CRS is None if it is not said."""
+    crs, table = parse_crs(sheet.crs, sheet.where), sheet.table
+    columns: tuple[int, ...] | None
+    if table.x is not None or table.y is not None:
+        columns = tuple(dict.fromkeys([sheet.column(table.x, "x"), sheet.column(table.y, "y")]))
+        sheet.chooser.given("position", _shown(sheet, columns))
+    elif sheet.shapes is not None:
+        columns = ()
+        sheet.chooser.given("position", "geometry")
+    elif (columns := _columns(sheet, crs)) is None:
+        if (column := _one_column(sheet)) is None:
+            return None
+        columns = (column,)
+    if len(columns) == 2:
+        xy = np.column_stack([sheet.numbers(column) for column in columns])
+        is_lonlat = crs is None and set(words(sheet.names[columns[0]])) & set(LONGITUDE)
+        xy[np.isinf(xy)] = np.nan
+        found = Coordinates(xy, WGS84 if is_lonlat else crs, None, columns)
+    elif columns:
+        found = _from_cells(sheet, columns[0], crs)
+    else:
+        assert sheet.shapes is not None
+        found = _from_shapes(sheet.shapes, crs)
+    if crs is None:
+        sheet.chooser.guessed("crs", found.crs or "unknown")
+    else:
+        sheet.chooser.given("crs", crs_name(crs))
+    return found
+
+
 def swap_question(sheet: Sheet, found: Coordinates) -> str:
     """Ask whether x and y are the wrong way round."""
-    if not found.columns:
+    if len(found.columns) < 2:
         return "Are longitude and latitude swapped?"
     x, y = (sheet.names[column] for column in found.columns)
     return f"Are the columns {y!r} and {x!r} swapped?"
@@ -121,7 +206,10 @@ def check_range(sheet: Sheet, found: Coordinates) -> None:
     if in_degrees(found.crs) and beyond.any():
         line, axis = np.argwhere(beyond)[0]
         hint = "If these are not degrees, give graphfl.Table(file, crs=...)."
+        if could_be_degrees(found.xy):
+            is_stand_in = abs(found.xy[line, axis]) > 360
+            hint = "If it means unknown, empty it." if is_stand_in else swap_question(sheet, found)
         raise InputError(
             f"{sheet.at(line)}: {('longitude', 'latitude')[axis]} {found.xy[line, axis]:g} is out "
-            f"of range. {swap_question(sheet, found) if could_be_degrees(found.xy) else hint}"
+            f"of range. {hint}"
         )

@@ -42,15 +42,17 @@ def header_row(where: str, head: Sequence[Sequence[Any]]) -> int:
     return full[0]
 
 
-def sheet_under(where: str, header: Sequence[Any], grid: Labels, first_row: int) -> Sheet:
-    """Make a sheet of the cells under the header, the first of which is in row `first_row`."""
-    blank = np.arange(len(grid))
-    for column in grid.T:  # most rows are seen to be in use at their first cell
+def sheet_under(where: str, header: Sequence[Any], grid: list[Labels], first_row: int) -> Sheet:
+    """Make a sheet of the columns under the header, which start in row `first_row`."""
+    blank = np.arange(len(grid[0]))
+    for column in sorted(grid, key=lambda cells: cells.dtype == object):  # numbers are quickest
         cells = column[blank]
-        spaces = np.fromiter((isinstance(c, str) and not c.strip() for c in cells), bool)
-        blank = blank[spaces | pd.isna(cells)]
-    kept = np.delete(np.arange(len(grid)), blank)
+        is_empty = pd.isna(cells)
+        if cells.dtype == object:
+            is_empty |= np.fromiter((isinstance(c, str) and not c.strip() for c in cells), bool)
+        blank = blank[is_empty]
+    kept = np.delete(np.arange(len(grid[0])), blank)
     names = ["" if name is None else str(name).strip() for name in header]
-    columns = [at for at, name in enumerate(names) if name or _filled(grid[:, at].tolist())]
-    cells_kept = [grid[kept, at] for at in columns]
+    columns = [at for at, name in enumerate(names) if name or _filled(grid[at].tolist())]
+    cells_kept = [grid[at][kept] if len(blank) else grid[at] for at in columns]
     return Sheet(where, [names[at] for at in columns], cells_kept, kept + first_row)

@@ -4,6 +4,10 @@ import math
 import re
 from collections.abc import Iterable
 
+import numpy as np
+
+from graphfl.base.arrays import Ints, Labels
+
 _SPACING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'\u2019](?=\d{3}(?!\d))")
 _CURRENCY = "$€£¥ \t\u00a0"
 _EMPTY = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\u2013", "\u2014"}
@@ -29,6 +33,23 @@ def parse(text: str, decimal: str) -> float | None:
     if text.lower() in _EMPTY:
         return math.nan
     return float(text) if re.fullmatch(r"[+-]?inf(inity)?", text, re.I | re.A) else None
+
+
+def whole_numbers(cells: Labels) -> Ints | None:
+    """Return text as whole numbers, quickly, if every cell is just how its number is written."""
+    try:
+        data = "\n".join(cells).encode("ascii")
+    except (TypeError, UnicodeError):
+        return None
+    if data.translate(None, b"0123456789\n") or not data:
+        return None
+    characters = np.frombuffer(data + b"\n", np.uint8)
+    ends = np.flatnonzero(characters == ord("\n"))
+    digits = np.diff(ends, prepend=-1) - 1
+    has_zero_first = (characters[ends - digits] == ord("0")) & (digits > 1)
+    if len(ends) != len(cells) or digits.min() < 1 or digits.max() > 18 or has_zero_first.any():
+        return None
+    return np.fromstring(data, np.int64, sep="\n")
 
 
 def decimal_mark(texts: Iterable[str]) -> tuple[str | None, str | None]:

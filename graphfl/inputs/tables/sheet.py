@@ -1,64 +1,28 @@
-"""A table as the user names it, and as it is once read: cells that know their file and row."""
+"""A table once it is read: cells that know their file and row."""
 
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from graphfl.base import checks
 from graphfl.base.arrays import Floats, Ints, Labels
 from graphfl.base.labels import FORMULA, label_array
 from graphfl.errors import InputError, listed
 from graphfl.inputs.tables import numbers
 from graphfl.inputs.tables.choices import Chooser
 from graphfl.inputs.tables.names import key, squashed, words
+from graphfl.inputs.tables.table import Table
 from graphfl.model.instance import Attributes
 
 __all__ = ["WHOLE", "Sheet", "Table", "key"]
 
 WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")  # a label that loses nothing as a number
-
-
-@dataclass(frozen=True)
-class Table:
-    """A table with directions for reading it. Use it wherever a file or DataFrame is accepted.
-
-    Parameters
-    ----------
-    source : path, DataFrame or GeoDataFrame
-        CSV, TSV, Excel, GeoJSON, GeoPackage or a shapefile, which may be zipped.
-    x, y : str, optional
-        The columns of longitude and latitude, or of easting and northing.
-    id : str, optional
-        The column that labels each row.
-    crs : str or int, optional
-        The coordinate reference system, such as ``"EPSG:27700"``.
-    layer : str, optional
-        The sheet of a workbook, the layer of a GeoPackage, or the file in a zip archive.
-    encoding : str, optional
-        The encoding of a text file, such as ``"cp1251"``.
-    decimal : {".", ","}, optional
-        The decimal mark.
-
-    Examples
-    --------
-    >>> import graphfl
-    >>> calls = graphfl.Table("calls.csv", x="Ost", y="Nord", crs="EPSG:25832")
-    """
-
-    source: Any
-    _: KW_ONLY
-    x: str | None = None
-    y: str | None = None
-    id: str | None = None
-    crs: Any = None
-    layer: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
 
 
 @dataclass(eq=False)
@@ -74,13 +38,20 @@ class Sheet:
     shapes: Labels | None = None  # Shapely geometries
     crs: Any = None
     chooser: Chooser = field(default_factory=Chooser)
+    index: range = range(0)  # the columns that were a DataFrame's index, or a layer's key
+    noun: str = "row"  # or "cell", in a raster
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def at(self, line: int) -> str:
         """Name a row for a message."""
-        return f"{self.where}, row {self.rows[line]}"
+        return f"{self.where}, {self.noun} {self.rows[line]}"
+
+    def head(self, count: int) -> "Sheet":
+        """Return the first rows, for a quick look at what the columns hold."""
+        cells = [column[:count] for column in self.cells]
+        return replace(self, cells=cells, rows=self.rows[:count], shapes=None)
 
     def find(self, names: Iterable[object]) -> int | None:
         """Return the column with the first of these names, in any case. Nothing is recorded."""
@@ -150,6 +121,8 @@ class Sheet:
             return cells
         if isinstance(self.table.source, pd.DataFrame):
             return np.where(pd.isna(cells), np.array(None), cells.astype(object))
+        if (whole := numbers.whole_numbers(cells)) is not None:
+            return whole
         codes, distinct = pd.factorize(cells)
         texts = [self._text(cell) for cell in distinct.tolist()]
         if all(WHOLE.fullmatch(text) for text in texts if text):
@@ -181,9 +154,11 @@ class Sheet:
         for code, cell in enumerate(distinct):
             value = numbers.parse(str(cell), decimal if isinstance(cell, str) else ".")
             if value is None:
+                where = f"{self.at(int(np.argmax(codes == code)))}: {self.names[column]!r}"
+                checks.plain(cell, where)
                 raise InputError(
-                    f"{self.at(int(np.argmax(codes == code)))}: {self.names[column]!r} is "
-                    f"{cell!r:.60}, which is not a number with {decimal!r} as its decimal mark. "
+                    f"{where} is {cell!r:.60}, which is not a number with {decimal!r} as its "
+                    "decimal mark. "
                     "Correct or empty that cell."
                 )
             values[code] = value
@@ -197,6 +172,8 @@ class Sheet:
         if doubtful is None:
             return mark or "."
         marks = {numbers.decimal_mark(_texts(cells[:1000]))[0] for cells in self.cells} - {None}
+        if self.delimiter and any(cells.dtype == float for cells in self.cells):
+            marks.add(".")  # text is parsed early only where that is its mark
         if len(marks) == 1:
             return str(marks.pop())
         if self.delimiter == "," or (self.delimiter != ";" and "," not in doubtful):

@@ -5,13 +5,18 @@ import csv
 import io
 import re
 from collections import Counter
+from contextlib import suppress
 from itertools import islice
 
+import numpy as np
 import pandas as pd
 
+from graphfl.base.arrays import Labels
 from graphfl.errors import InputError, warn
+from graphfl.inputs.tables import numbers
 from graphfl.inputs.tables.grid import HEAD, header_row, sheet_under
-from graphfl.inputs.tables.sheet import Sheet
+from graphfl.inputs.tables.names import is_coordinate, is_id
+from graphfl.inputs.tables.sheet import Sheet, Table
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -70,7 +75,7 @@ def _decoded(where: str, data: bytes, encoding: str | None) -> str:
 
 
 def _head(text: str, delimiter: str) -> list[list[str]]:
-    lines = io.StringIO(text[:5_000_000])
+    lines = (line[0] for line in re.finditer(r".*\n|.+", text[:5_000_000]))
     try:
         return list(islice(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), HEAD))
     except csv.Error:
@@ -88,39 +93,73 @@ def _delimiter(text: str) -> str:
     return best if 2 * fit(best) > sum(map(bool, _head(text, best))) else ","
 
 
-def read_text(where: str, data: bytes, encoding: str | None) -> Sheet:
+def _plain_coordinates(head: list[list[str]], table: Table) -> list[int]:
+    """List the columns that are surely coordinates with a decimal point, by name and first rows."""
+
+    def is_plain(column: int) -> bool:
+        cells = [row[column] for row in head[1:] if column < len(row) and row[column]]
+        is_decimal = all(re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", cell) for cell in cells)
+        return is_decimal and numbers.decimal_mark(cells)[0] == "."
+
+    named = [at for at, n in enumerate(head[0]) if is_coordinate(n) or n in (table.x, table.y)]
+    named = [at for at in named if not is_id(head[0][at]) and head[0][at] != table.id]
+    return [] if table.decimal == "," else list(filter(is_plain, named))
+
+
+def _columns(text: str, delimiter: str, width: int, top: int, plain: list[int]) -> list[Labels]:
+    """Cut up the rows under row `top`. Cells stay text, but parsing `plain` columns is quicker."""
+    options = {
+        "sep": delimiter,
+        "names": range(width),
+        "skip_blank_lines": False,
+        "skipinitialspace": True,
+    }
+    data = text.encode("utf-8", "replace")
+    if plain:
+        with suppress(ValueError):  # a cell further down is no plain number
+            frame = pd.read_csv(
+                io.BytesIO(data),
+                dtype={at: float if at in plain else object for at in range(width)},
+                keep_default_na=False,
+                na_values={at: [""] for at in plain},
+                skiprows=top + 1,
+                **options,
+            )
+            if isinstance(frame.index, pd.RangeIndex):
+                return [frame[at].to_numpy() for at in range(width)]
+    frame = pd.read_csv(io.BytesIO(data), dtype=object, na_filter=False, **options)
+    return [frame[at].to_numpy()[top + 1 :] for at in range(width)]
+
+
+def read_text(where: str, data: bytes, table: Table) -> Sheet:
     """Read the bytes of a CSV or TSV file."""
-    text = _decoded(where, data, encoding)
+    text = _decoded(where, data, table.encoding)
     if declared := re.match(r'"?sep=([^\n"])"?[^\S\n]*\n', text):  # Excel's own hint
         text = "\n" + text[declared.end() :]
     delimiter = declared[1] if declared and declared[1].isascii() else _delimiter(text)
     head = _head(text, delimiter)
     top = header_row(where, head)
     width = len(head[top])
+    # pandas skips rows by simpler rules than it reads them, so only a simple top is skipped.
+    is_simple = top == 0 and not any("\n" in name for name in head[0])
+    plain = _plain_coordinates(head, table) if is_simple else []
     try:
-        grid = pd.read_csv(
-            io.StringIO(text),
-            sep=delimiter,
-            names=range(max(map(len, head)) + 1),
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-        ).to_numpy()[top + 1 :]
+        grid = _columns(text, delimiter, max(map(len, head)) + 1, top, plain)
     except ValueError as error:
         raise InputError(
             f"{where} has a row that does not fit its header, or an unclosed quote "
             f"({str(error).split('error: ')[-1].strip()}). Mend that row, or export it again."
         ) from None
-    for line in (grid[:, width:] != "").any(axis=1).nonzero()[0]:
-        if "".join(grid[line, width:]).strip():
+    beyond = np.column_stack(grid[width:])
+    for line in (beyond != "").any(axis=1).nonzero()[0]:
+        if "".join(beyond[line]).strip():
             raise InputError(
                 f"{where}, row {line + top + 2} has more cells than the header's {width}. "
                 f"Put quotes round any value that holds {delimiter!r}."
             )
-    sheet = sheet_under(where, head[top], grid, top + 2)
-    last = _head(text.rpartition("\n")[2], delimiter)
-    whole_rows = all(len(row) >= width for row in head[top : top + len(grid)] if row)
+    sheet = sheet_under(where, head[top], grid[:width], top + 2)
+    last = _head(text[text.rfind("\n") + 1 :], delimiter)
+    whole_rows = all(len(row) >= width for row in head[top : top + len(grid[0])] if row)
     if (
         last
         and whole_rows

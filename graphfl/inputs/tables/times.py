@@ -31,6 +31,7 @@ class Unreachable(NamedTuple):
     values: tuple[float, ...] = ()
     texts: tuple[str, ...] = ()  # in lower case
     max_time: float = math.inf  # a stand-in beyond it does no harm
+    negative: bool = False  # whether any number below 0 means no route
 
     @classmethod
     def checked(cls, given: Any, max_time: float | None = None) -> Self:
@@ -60,10 +61,14 @@ class Unreachable(NamedTuple):
         is_word = [isinstance(c, str) and c.strip().lower() in self.texts for c in cells.flat]
         return np.where(np.reshape(is_word, cells.shape), np.array(math.inf, object), cells)
 
-    def column(self, sheet: Sheet, column: int) -> Floats:
-        """Return a column of times, with inf where there is no route."""
-        times = sheet.numbers(column, self.opened(sheet.cells[column]))
+    def column(self, sheet: Sheet, column: int, is_open: Flags | None = None) -> Floats:
+        """Return a column of times, with inf where there is no route or a row is not open."""
         name = sheet.names[column]
+        if sheet.cells[column].dtype == bool:
+            raise InputError(f"{sheet.where}: {name!r} is true or false. Name a column of times.")
+        times = sheet.numbers(column, self.opened(sheet.cells[column]))
+        if is_open is not None:
+            times = np.where(is_open, times, np.inf)
         return self.times(times, lambda line: f"{sheet.at(line)}: {name!r}", sheet.chooser)
 
     def times(self, times: Floats, describe: Callable[[int], str], chooser: Chooser) -> Floats:
@@ -73,6 +78,8 @@ class Unreachable(NamedTuple):
             chooser.given("unreachable", ", ".join(shown))
         for value in self.values:
             times = np.where(_equal(times, value), np.inf, times)
+        if self.negative:
+            times = np.where(times < 0, np.inf, times)
         if times.size and not (times.min() >= 0 and times.max() <= checks.LARGEST):
             sound = (times >= 0) & ((times <= checks.LARGEST) | np.isinf(times))
             try:

@@ -73,6 +73,47 @@ def test_an_edge_table(run):
     assert json.loads(out)["objective"] == 3
 
 
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--weight minutes --cover-within 8min",
+        "--weight minutes --cover-within 8",
+        "--weight cost --unit min --cover-within 540s --delay 1min",
+    ],
+)
+def test_typed_times_are_put_in_the_unit_of_the_table(run, tmp_path, flags):
+    rows = "".join(f"{at},{at + 1},7,7\n" for at in range(5))
+    (tmp_path / "slow.csv").write_text("source,target,minutes,cost\n" + rows)
+    _, out, err = run(f"solve slow.csv --undirected --cover-share 100% --json {flags}")
+    assert json.loads(out)["objective"] == 2
+    assert "unit = min" in err
+    assert "Warning" not in err
+
+
+def test_max_time_and_within_are_converted_too(run):
+    flags = "edges.csv --source-column a --target-column b --weight day --undirected --facilities 1"
+    _, out, _ = run(f"solve {flags} --unit min --max-time 0.5h --within 1h --json")
+    assert (json.loads(out)["objective"], json.loads(out)["within"]) == (60, 60)
+    _, out, err = run(f"solve {flags} --within 2min --json --no-progress")
+    assert json.loads(out)["within"] == 120
+    assert "seconds are assumed: --within 2min is 120" in err
+    assert run(f"solve {flags} --within 120 --delay 0s --no-progress")[2] == ""
+
+
+def test_flags_for_directions_and_stand_ins(run, tmp_path):
+    rows = "source,target,travel_time,back,way\na,b,1,-1,yes\nb,c,2,5,no\na,c,,,no\n"
+    (tmp_path / "once.csv").write_text(rows)
+    (tmp_path / "at.csv").write_text("node\nc\n")
+    line = "evaluate once.csv --existing at.csv --max-time 50 --unreachable nan --json"
+    assert json.loads(run(f"{line} --oneway way")[1])["objective"] == 52
+    assert json.loads(run(f"{line} --reverse back")[1])["objective"] == 55
+
+
+def test_what_was_read_is_printed(run):
+    err = run("evaluate town.osm --existing stations.csv")[2]
+    assert "existing (stations.csv): position = lon, lat (guessed); crs = EPSG:4326" in err
+
+
 def test_sweep(run, tmp_path):
     code, out, err = run("sweep town.osm --facilities 1-3,5 -o curve.csv --no-progress")
     assert (code, err) == (0, "")

@@ -76,12 +76,13 @@ class Geography:
     xy: Floats  # (nodes, 2)
     crs: str | None
     streets: Streets
+    kept_plane: str | None = None  # that of the geography from which this one was made
 
     @cached_property
     def plane(self) -> str | None:
         """The CRS in which distances are measured."""
-        if self.crs is None:
-            return None
+        if self.crs is None or self.kept_plane:
+            return self.kept_plane
         return local_plane(reproject(self.xy[:: 1 + len(self.xy) // 1000], self.crs, WGS84))
 
     @property

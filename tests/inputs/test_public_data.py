@@ -110,3 +110,17 @@ def test_brighton(data):
     plan = graphfl.solve(graphfl.from_matrix(times, demand=demand), n_facilities=1)
     totals = pd.read_csv(demand, index_col="LSOA")["demand"] @ pd.read_csv(times, index_col="LSOA")
     assert (plan.sites, plan.objective) == ([totals.idxmin()], pytest.approx(totals.min()))
+
+
+@pytest.mark.parametrize(
+    ("roads", "raster", "density", "people"),
+    [
+        ("comoros.osm.pbf", "comoros-worldpop.tif", None, 869_595),
+        ("manhattan-roads.osm.gz", "manhattan-density.tif", "m2", 1_509_000),
+    ],
+)
+def test_rasters_keep_their_people(data, roads, raster, density, people):
+    demand = graphfl.Table(data / "rasters" / raster, density=density)
+    problem = graphfl.from_osm(data / "osm" / roads, demand=demand)
+    found = problem.total_demand + problem.left_out["weight"].sum()
+    assert found == pytest.approx(people, rel=0.002 if density else 1e-6)

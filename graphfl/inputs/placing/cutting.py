@@ -100,7 +100,7 @@ def _cut_geography(geography: Geography, cuts: Cuts, parts: _Parts) -> Geography
     start = np.sort(np.append(old_starts, after + 2 * np.arange(len(after)) + 1))
     old = np.repeat(np.arange(len(streets.ends)), np.diff(parts.first))
     cut = Streets._make([parts.ends, start, points, *(column[old] for column in streets[3:])])
-    return replace(geography, xy=np.vstack([geography.xy, xy]), streets=cut)
+    return Geography(np.vstack([geography.xy, xy]), geography.crs, cut, geography.plane)
 
 
 def _cut_graph(graph: Graph, street: Ints, parts: _Parts, n_nodes: int) -> tuple[Graph, Ints]:

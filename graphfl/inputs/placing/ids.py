@@ -1,5 +1,6 @@
 """Choose the column that labels a table's rows, and match rows to the network by it."""
 
+import re
 from collections.abc import Collection
 from enum import IntEnum
 from typing import NamedTuple
@@ -29,6 +30,7 @@ _IDS = (
 _NAMES = ("name", "station name", "facility name", "site name", "station", "site", "facility")
 _NUMBERS = ("station #", "station number", "station no", "code", "objectid", "fid", "index")
 _WHERE = ("location", "place", "site", "station", "nearest", "position", "point")
+_AMOUNT = re.compile(r"(0|[1-9][0-9]*)(\.[0-9]*)?")
 _SAMPLE = 200  # distinct cells tried before a whole column is matched
 _REMEDY = "Say which with graphfl.Table(file, id=...)."
 
@@ -86,7 +88,7 @@ class _Match(NamedTuple):
         return len(pd.unique(self.place[self.place >= 0])) == self.found
 
 
-def _claim(sheet: Sheet, column: int, labelling: int | None) -> _Claim | None:
+def _claim(sheet: Sheet, column: int, labelling: int | None, places: Index) -> _Claim | None:
     name = sheet.names[column]
     if names.is_node(name):
         return _Claim.NODE
@@ -98,7 +100,11 @@ def _claim(sheet: Sheet, column: int, labelling: int | None) -> _Claim | None:
         return _Claim.ID if len(sheet.names) == 2 and _is_amounts(sheet) else _Claim.ROWS
     if column == labelling or column in sheet.index or names.is_id(name) or key(name) in _WHERE:
         return _Claim.ID
-    if any(isinstance(label, str | tuple) for label in sheet.head(_SAMPLE).labels(column)):
+    labels = sheet.head(_SAMPLE).labels(column).tolist()
+    texts = [label for label in labels if isinstance(label, str | tuple)]
+    if texts and not all(_AMOUNT.fullmatch(str(text)) for text in texts):
+        return _Claim.OTHER
+    if texts and (places.find(texts) >= 0).any():  # labels such as "4.10", just as they are written
         return _Claim.OTHER
     # Counts can match whole-number labels by chance, so only a first column of them is tried.
     is_first = all(map(names.is_unnamed, sheet.names[:column]))
@@ -135,6 +141,8 @@ def _is_rival(sheet: Sheet, best: _Match, other: _Match, n_places: int) -> bool:
         return other.is_distinct or len(sheet) < n_places
     if _counts_rows(sheet, other.column):
         return best.claim != _Claim.NODE
+    if best.claim == _Claim.NODE and other.claim != _Claim.NODE:
+        return key(sheet.names[other.column]) == "id"
     is_exact = key(sheet.names[best.column]) in _IDS and key(sheet.names[other.column]) not in _IDS
     return other.claim <= max(best.claim, _Claim.ID) and not is_exact
 
@@ -150,7 +158,7 @@ def matching_column(
     if labelling is not None and sheet.table.id is not None:
         record_id(sheet, labelling)
         return labelling, _places(sheet, labelling, places)
-    claims = {at: _claim(sheet, at, labelling) for at in range(len(sheet.names))}
+    claims = {at: _claim(sheet, at, labelling, places) for at in range(len(sheet.names))}
     matches = [
         _Match(at, claim, _places(sheet, at, places))
         for at, claim in claims.items()

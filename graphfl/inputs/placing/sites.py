@@ -144,7 +144,8 @@ def _match(network: Network, known: Sites, given: Sites) -> Ints:
     same = _coincide(network, known.xy[found], given.xy)
     if network.edge_street is None:  # otherwise a later cut may have given the spot a nearer node
         same &= known.place[found] == given.place
-    return np.where(same, found, -1)
+    found = np.where(same, found, -1)
+    return np.where(pd.Index(found).duplicated(), -1, found)  # a second site at a node is another
 
 
 def _joined(first: Sites, second: Sites) -> Sites:

@@ -195,7 +195,7 @@ def _neighbours_together(xy: Floats) -> Ints:
     if len(lines) <= _BLOCK:
         return lines
     square = np.zeros(len(lines), np.uint16)  # 256 by 256, which NumPy sorts in linear time
-    for axis in (xy[lines, 0], xy[lines, 1]):
+    for axis in (xy if len(lines) == len(xy) else xy[lines]).T:
         low, high = np.percentile(axis[:: len(lines) // 1000], [1, 99])
         step = np.clip((axis - low) * (255 / (high - low or 1)), 0, 255)
         square = square * np.uint16(256) + step.astype(np.uint16)

@@ -150,7 +150,7 @@ def check_not_pairs(sheet: Sheet, edges: Edges, n_nodes: int) -> None:
     n_pairs = int(is_source.sum()) * int(is_target.sum())
     is_full = len(tail) >= max(_FEW_PAIRS, _FULL * (n_pairs - n_shared))
     is_square = np.array_equal(is_source, is_target)
-    has_own_trips = n_own_trips > n_shared / 2 and (n_own_trips > 1 or len(tail) == n_pairs)
+    has_own_trips = n_own_trips > n_shared / 2 and (n_own_trips > 1 or is_full)
     is_matrix = (time[:, tail == head] == 0).all() and (tail == head).sum() >= n_shared
     if n_shared and (has_own_trips or (is_full and not is_square and not is_matrix)):
         warn(

@@ -194,13 +194,13 @@ def _numbers(given: Any, no_route: Unreachable, labels: tuple[Any, ...] = ()) ->
 
 def _from_table(source: Any, reader: _Reader) -> _Layer:
     sheet = read_table(source, reader.keyword, reader.reading)
+    sheet.cells = list(map(reader.no_route.opened, sheet.cells))
     rows, sites, weights = layout(sheet, reader.weights)
     columns = label_array(sheet.names[column] for column in sites)
     if isinstance(frame := sheet.table.source, pd.DataFrame) and sheet.table.decimal is None:
         times = _numbers(frame.iloc[:, sites].to_numpy(), reader.no_route, (rows, columns))
     else:
-        cells = [reader.no_route.opened(sheet.cells[column]) for column in sites]
-        times = np.array(list(map(sheet.numbers, sites, cells))).T
+        times = np.array([sheet.numbers(column) for column in sites]).T
     attributes: Attributes = {str(sheet.names[at]): sheet.numbers(at) for at in weights}
     return _Layer(times, rows, columns, attributes)
 

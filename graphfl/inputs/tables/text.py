@@ -2,20 +2,15 @@
 
 import codecs
 import csv
-import io
 import re
 from collections import Counter
-from contextlib import suppress
 from itertools import islice
 
 import numpy as np
-import pandas as pd
 
-from graphfl.base.arrays import Labels
 from graphfl.errors import InputError, warn
-from graphfl.inputs.tables import numbers
+from graphfl.inputs.tables.cells import cut_up
 from graphfl.inputs.tables.grid import HEAD, header_row, sheet_under
-from graphfl.inputs.tables.names import is_coordinate, is_id
 from graphfl.inputs.tables.sheet import Sheet, Table
 
 _MARKS = (
@@ -93,44 +88,6 @@ def _delimiter(text: str) -> str:
     return best if 2 * fit(best) > sum(map(bool, _head(text, best))) else ","
 
 
-def _plain_coordinates(head: list[list[str]], table: Table) -> list[int]:
-    """List the columns that are surely coordinates with a decimal point, by name and first rows."""
-
-    def is_plain(column: int) -> bool:
-        cells = [row[column] for row in head[1:] if column < len(row) and row[column]]
-        is_decimal = all(re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", cell) for cell in cells)
-        return is_decimal and numbers.decimal_mark(cells)[0] == "."
-
-    named = [at for at, n in enumerate(head[0]) if is_coordinate(n) or n in (table.x, table.y)]
-    named = [at for at in named if not is_id(head[0][at]) and head[0][at] != table.id]
-    return [] if table.decimal == "," else list(filter(is_plain, named))
-
-
-def _columns(text: str, delimiter: str, width: int, top: int, plain: list[int]) -> list[Labels]:
-    """Cut up the rows under row `top`. Cells stay text, but parsing `plain` columns is quicker."""
-    options = {
-        "sep": delimiter,
-        "names": range(width),
-        "skip_blank_lines": False,
-        "skipinitialspace": True,
-    }
-    data = text.encode("utf-8", "replace")
-    if plain:
-        with suppress(ValueError):  # a cell further down is no plain number
-            frame = pd.read_csv(
-                io.BytesIO(data),
-                dtype={at: float if at in plain else object for at in range(width)},
-                keep_default_na=False,
-                na_values={at: [""] for at in plain},
-                skiprows=top + 1,
-                **options,
-            )
-            if isinstance(frame.index, pd.RangeIndex):
-                return [frame[at].to_numpy() for at in range(width)]
-    frame = pd.read_csv(io.BytesIO(data), dtype=object, na_filter=False, **options)
-    return [frame[at].to_numpy()[top + 1 :] for at in range(width)]
-
-
 def read_text(where: str, data: bytes, table: Table) -> Sheet:
     """Read the bytes of a CSV or TSV file."""
     text = _decoded(where, data, table.encoding)
@@ -140,11 +97,8 @@ def read_text(where: str, data: bytes, table: Table) -> Sheet:
     head = _head(text, delimiter)
     top = header_row(where, head)
     width = len(head[top])
-    # pandas skips rows by simpler rules than it reads them, so only a simple top is skipped.
-    is_simple = top == 0 and not any("\n" in name for name in head[0])
-    plain = _plain_coordinates(head, table) if is_simple else []
     try:
-        grid = _columns(text, delimiter, max(map(len, head)) + 1, top, plain)
+        grid = cut_up(text.encode("utf-8", "replace"), delimiter, head, top, table)
     except ValueError as error:
         raise InputError(
             f"{where} has a row that does not fit its header, or an unclosed quote "

@@ -1,0 +1,92 @@
+"""Reading and snapping a million calls, beside the first release.
+
+Run it in a Git checkout, or name an unpacked first release in GRAPHFL_FIRST_RELEASE.
+"""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from harness import header, row, run, timed
+
+import graphfl
+
+FIRST_RELEASE = "8546b57"
+ROOT = Path(__file__).resolve().parents[2]
+ROUNDS = 3
+# Both releases run this, each in a process of its own. The roads alone are timed and taken off.
+MEASURE = """
+import json, sys, time, warnings
+import graphfl
+warnings.simplefilter("ignore")
+
+def seconds(**keywords):
+    start = time.perf_counter()
+    problem = graphfl.from_osm(sys.argv[1], **keywords)
+    return time.perf_counter() - start, problem
+
+seconds()
+roads = seconds()[0]
+both, problem = seconds(demand=sys.argv[2])
+objective = graphfl.evaluate(problem, [int(node) for node in sys.argv[3:]]).objective
+print(json.dumps([roads, both, objective, graphfl.__file__]))
+"""
+
+
+def _first_release(folder: Path) -> Path:
+    if given := os.environ.get("GRAPHFL_FIRST_RELEASE"):
+        return Path(given).resolve()
+    command = ["git", "archive", FIRST_RELEASE, "graphfl"]
+    archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return folder
+
+
+def _measure(checkout: Path, *arguments: object) -> list[float]:
+    command = [sys.executable, "-c", MEASURE, *map(str, arguments)]
+    done = subprocess.run(command, cwd=checkout, stdout=subprocess.PIPE, check=True)
+    *figures, imported = json.loads(done.stdout)
+    if not Path(imported).resolve().is_relative_to(checkout.resolve()):
+        raise SystemExit(f"{checkout} holds no graphfl: {imported} was imported instead.")
+    return figures
+
+
+def compare(roads: Path, count: int) -> None:
+    """Time both releases by turns on the same calls, and score one plan on what each read."""
+    problem, rng = graphfl.from_osm(roads), np.random.default_rng(0)
+    sites = problem.candidates[:: len(problem.candidates) // 8]
+    nodes = graphfl.evaluate(problem, sites).assignments.get_coordinates().to_numpy()
+    xy = nodes[rng.integers(len(nodes), size=count)] + rng.normal(0, 3e-4, (count, 2))
+    with tempfile.TemporaryDirectory() as name:
+        file = Path(name) / "calls.csv"
+        pd.DataFrame(xy.round(6), columns=["lon", "lat"]).to_csv(file, index_label="id")
+        checkouts = {"first release": _first_release(Path(name)), "this one": ROOT}
+        rounds = [
+            [_measure(checkout, roads.resolve(), file, *sites) for checkout in checkouts.values()]
+            for _ in range(ROUNDS)
+        ]
+        bare = min(timed(pd.read_csv, file)[1] for _ in range(ROUNDS))
+    alone, both, objective = np.min(rounds, axis=0).T
+    seconds = both - alone
+    header("Reader", "Time", "Times as fast", "Objective of one plan")
+    for at, release in enumerate(checkouts):
+        ratio = seconds[0] / seconds[at]
+        row([release, f"{seconds[at]:.2f} s", f"{ratio:.1f}", f"{objective[at]:,.1f}"])
+    row(["`read_csv` alone", f"{bare:.2f} s", f"{seconds[0] / bare:.0f}", ""])
+
+
+def calls(data: Path) -> None:
+    """A million calls on Porto's roads, from a CSV file to nodes."""
+    compare(data / "osm" / "porto-portugal.osm.pbf", 1_000_000)
+
+
+if __name__ == "__main__":
+    run(__doc__, [calls])

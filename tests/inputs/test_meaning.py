@@ -146,6 +146,9 @@ def test_other_things_in_a_matrix(tmp_path):
         from_matrix(tmp_path / "bare.csv")
     with pytest.raises(InputError, match="from_pairs"):
         from_matrix(PATH.assign(source=[0] * 9))
+    (tmp_path / "dirty.csv").write_text("zone,A,B\n1,#DIV/0!,2\n2,3,4\n")
+    with pytest.raises(InputError, match="row 2: 'A' is '#DIV/0!'"):
+        from_matrix(tmp_path / "dirty.csv")
     problem = from_matrix(TIMES.assign(pop=2), demand="pop")
     assert (problem.candidates, problem.total_demand) == (["A", "B"], 8)
     sites = ["North Zone", "Mill"]
@@ -202,6 +205,12 @@ def test_rival_positions(town):
         seconds(here, there.set_axis(["x", "y"], axis=1))
     with pytest.raises(InputError, match=r"'from_lon, from_lat', 'to_lon, to_lat'.*x="):
         seconds(here.add_prefix("from_"), there.add_prefix("to_"), pd.DataFrame({"id": [1]}))
+
+
+def test_coordinates_under_unknown_names_beside_row_numbers(town):
+    calls = spots((600, 600), (750, 0), id=[1, 2]).rename(columns={"lon": "OW", "lat": "NS"})
+    with pytest.warns(GraphFLWarning, match=r"matched to nodes by 'id'.*'OW', 'NS'.*x="):
+        graphfl.from_osm(town, demand=calls)
 
 
 def layer(crs=4326, **columns):

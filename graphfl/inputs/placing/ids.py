@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -195,6 +196,26 @@ def matching_column(
     ]
     sheet.chooser.guessed("id", sheet.names[best.column], rivals, _REMEDY)
     return best.column, best.place
+
+
+def check_unused_position(sheet: Sheet, column: int | None, amounts: Collection[int]) -> None:
+    """Question rows that were matched by a mere row number, beside what may be coordinates."""
+    if column is None or sheet.table.id is not None or names.is_node(sheet.names[column]):
+        return
+    if not _counts_rows(sheet, column):
+        return
+    head, found = sheet.head(_SAMPLE), []
+    for at, name in enumerate(sheet.names):
+        if at != column and at not in amounts and not names.is_weight(name):
+            with suppress(InputError):
+                values = np.abs(head.numbers(at))
+                # The points of one place lie close together, and far from the origin.
+                if (values % 1 > 0).any() and np.ptp(values) < values.min() / 10:
+                    found.append(name)
+    if len(found) > 1:
+        taken = f"rows are matched to nodes by {sheet.names[column]!r}"
+        remedy = "For coordinates give graphfl.Table(file, x=..., y=...), and otherwise id=."
+        sheet.chooser.passed_over("position", taken, found, remedy)
 
 
 def check_matched(

@@ -210,6 +210,8 @@ class Placer:
         places = self.network.demand_places if role == "demand" else self.network.site_places
         column, place = ids.matching_column(sheet, places, amounts)
         ids.check_matched(sheet, self.network, places, column, place)
+        if self.network.geography is not None:
+            ids.check_unused_position(sheet, column, amounts)
         return column, Placed(places.labels[place], place, None)
 
     def place(self, sheet: Sheet, role: str, weight: Floats) -> Placed:

@@ -14,6 +14,8 @@ from graphfl.inputs.tables.sheet import Sheet
 
 _REMEDY = "Name the column of ids with graphfl.Table(file, id=...), or make it the index."
 _SUMS = ("total", "grand total", "sum", "mean", "average")
+_SAMPLE = 20  # cells looked at to tell names from times
+_PLAIN_IDS = ("id", "geoid", "zone")
 _FEW_ROWS = 4  # fewer times can rise one by one by chance
 _NOT_TIMES = ("weight", "demand", "pop", "population", "people", "calls", "name", *_SUMS)
 
@@ -27,8 +29,10 @@ class Layout(NamedTuple):
 
 
 def _is_text(sheet: Sheet, column: int) -> bool:
-    cell = sheet.cells[column].item(0)
-    return isinstance(cell, str) and parse(cell, ".") is None and parse(cell, ",") is None
+    """Say whether a column holds names. One of times may have a bad cell, or repeat a word."""
+    cells = sheet.cells[column][:_SAMPLE].tolist()
+    texts = {cell for cell in cells if isinstance(cell, str)}
+    return 2 * sum(parse(t, ".") is None and parse(t, ",") is None for t in texts) > len(cells)
 
 
 def _values(sheet: Sheet, column: int) -> Floats:
@@ -48,7 +52,7 @@ def _named_labels(sheet: Sheet, own: list[int]) -> list[int]:
         is_named = isinstance(name, str) and names.is_id(name)
         if is_named and len(names.words(name)) > 1:  # "North Zone" may well be a site
             is_named = not (np.nan_to_num(_values(sheet, at)) % 1).any()
-        if not is_named and not (_is_text(sheet, at) and np.isnan(_values(sheet, at)).all()):
+        if not is_named and not _is_text(sheet, at):
             break
         found.append(at)
     return found
@@ -92,6 +96,10 @@ def _id_column(sheet: Sheet, own: list[int], is_frame: bool) -> tuple[int | None
         column = next((at for at in leading if not names.is_unnamed(sheet.names[at])), leading[0])
         sheet.chooser.guessed("id", sheet.names[column] or "first column")
         return column, leading
+    named = [at for at in own if names.key(sheet.names[at]) in _PLAIN_IDS]
+    if len(named) == 1 and len(own) > 1:
+        sheet.chooser.guessed("id", sheet.names[named[0]])
+        return named[0], named
     if is_frame:
         sheet.chooser.guessed("id", "row number")
         _first_of_frame(sheet, own)
@@ -135,5 +143,5 @@ def layout(sheet: Sheet, weights: list[Any]) -> Layout:
 
 
 def _is_no_site(name: Any) -> bool:
-    plain = (*_NOT_TIMES, *names.LONGITUDE[:3], *names.LATITUDE[:2], "id", "geoid", "zone")
+    plain = (*_NOT_TIMES, *names.LONGITUDE[:3], *names.LATITUDE[:2], *_PLAIN_IDS)
     return isinstance(name, str) and names.key(name) in plain

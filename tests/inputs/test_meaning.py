@@ -210,7 +210,7 @@ def test_rival_positions(town):
 def test_coordinates_under_unknown_names_beside_row_numbers(town):
     calls = spots((600, 600), (750, 0), id=[1, 2]).rename(columns={"lon": "OW", "lat": "NS"})
     with pytest.warns(GraphFLWarning, match=r"matched to nodes by 'id'.*'OW', 'NS'.*x="):
-        graphfl.from_osm(town, demand=calls)
+        graphfl.from_osm(town, existing=calls)
 
 
 def layer(crs=4326, **columns):

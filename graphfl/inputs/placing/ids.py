@@ -1,4 +1,4 @@
-"""Choose the column that labels a table's rows, and match rows to the network by it."""
+"""Match a table's rows to the network, by the column that holds its labels."""
 
 import re
 from collections.abc import Collection
@@ -12,58 +12,16 @@ import pandas as pd
 from graphfl.base.arrays import Ints
 from graphfl.base.labels import Index
 from graphfl.errors import InputError, listed
+from graphfl.inputs.placing.labelling import IDS, id_column, record_id
 from graphfl.inputs.tables import names
 from graphfl.inputs.tables.names import key
 from graphfl.inputs.tables.sheet import Sheet
 from graphfl.model.instance import Network
 
-_IDS = (
-    "id",
-    "node",
-    "node id",
-    "osmid",
-    "site id",
-    "station id",
-    "facility id",
-    "call id",
-    "geoid",
-)
-_NAMES = ("name", "station name", "facility name", "site name", "station", "site", "facility")
-_NUMBERS = ("station #", "station number", "station no", "code", "objectid", "fid", "index")
 _WHERE = ("location", "place", "site", "station", "nearest", "position", "point")
 _AMOUNT = re.compile(r"(0|[1-9][0-9]*)(\.[0-9]*)?")
 _SAMPLE = 200  # distinct cells tried before a whole column is matched
 _REMEDY = "Say which with graphfl.Table(file, id=...)."
-
-
-def _exact(sheet: Sheet, wanted: tuple[str, ...]) -> int | None:
-    present = set(map(key, sheet.names))
-    return sheet.find(name for name in wanted if name in present)
-
-
-def name_column(sheet: Sheet) -> int | None:
-    """Find the column that names each row in words."""
-    exact = _exact(sheet, _NAMES)
-    loose = [at for at, name in enumerate(sheet.names) if "name" in key(name)]
-    return loose[0] if exact is None and len(loose) == 1 else exact
-
-
-def id_column(sheet: Sheet) -> int | None:
-    """Find the column that labels each row: an id, else a name, else a running number."""
-    if sheet.table.id is not None:
-        return sheet.column(sheet.table.id, "id")
-    if (exact := _exact(sheet, _IDS)) is not None:
-        return exact
-    loose = [at for at, name in enumerate(sheet.names) if key(name).endswith(" id")]
-    own = [at for at in loose if pd.Index(sheet.cells[at]).is_unique]
-    found = (*own[:1], name_column(sheet), _exact(sheet, _NUMBERS))
-    return next((column for column in found if column is not None), None)
-
-
-def record_id(sheet: Sheet, column: int | None) -> None:
-    """Record a column that only labels the rows. No other could change a result."""
-    say = sheet.chooser.guessed if sheet.table.id is None else sheet.chooser.given
-    say("id", f"{sheet.noun} number" if column is None else sheet.names[column])
 
 
 class _Claim(IntEnum):
@@ -144,7 +102,7 @@ def _is_rival(sheet: Sheet, best: _Match, other: _Match, n_places: int) -> bool:
         return best.claim != _Claim.NODE
     if best.claim == _Claim.NODE and other.claim != _Claim.NODE:
         return key(sheet.names[other.column]) == "id"
-    is_exact = key(sheet.names[best.column]) in _IDS and key(sheet.names[other.column]) not in _IDS
+    is_exact = key(sheet.names[best.column]) in IDS and key(sheet.names[other.column]) not in IDS
     return other.claim <= max(best.claim, _Claim.ID) and not is_exact
 
 
@@ -172,7 +130,7 @@ def matching_column(
         # Row numbers often match in full by chance. A column that is named for the job and matches
         # mostly comes first, so that its faulty rows are reported and not hidden.
         is_likely = 2 * match.found >= len(sheet) and match.claim != _Claim.ROWS
-        is_plain = key(sheet.names[match.column]) in _IDS
+        is_plain = key(sheet.names[match.column]) in IDS
         is_node = match.claim == _Claim.NODE and (
             is_plain or match.is_distinct or not has_every_place
         )

@@ -10,6 +10,7 @@ from graphfl.base.arrays import Flags, Floats, Ints, Labels
 from graphfl.errors import InputError, warn
 from graphfl.inputs.placing import cutting, ids, sense
 from graphfl.inputs.placing.frames import in_known_crs
+from graphfl.inputs.placing.labelling import id_column, record_id
 from graphfl.inputs.placing.snapping import Snapped, Snapper, Spread
 from graphfl.inputs.tables import coordinates as coords
 from graphfl.inputs.tables.choices import Reading
@@ -108,7 +109,7 @@ class Placer:
         self, sheet: Sheet, found: coords.Coordinates, role: str, weight: Floats
     ) -> Placed:
         """Place located rows of "demand" or of sites. `weight` is each row's, for the report."""
-        ids.record_id(sheet, column := ids.id_column(sheet))
+        record_id(sheet, column := id_column(sheet))
         label = sheet.rows if column is None else sheet.labels(column)
         flat = reproject(found.xy, found.crs, self._geography.plane)
         areas = self._areas(found) if role == "demand" else None

@@ -13,7 +13,7 @@ import pandas as pd
 from graphfl.base.arrays import Flags, Floats, Ints, Labels
 from graphfl.base.labels import Index, label_array
 from graphfl.errors import InputError, listed
-from graphfl.inputs.placing.ids import id_column, name_column
+from graphfl.inputs.placing.labelling import id_column, name_column
 from graphfl.inputs.placing.placer import Placed, Placer
 from graphfl.inputs.tables.read import read_table
 from graphfl.inputs.tables.sheet import Sheet, Table, key

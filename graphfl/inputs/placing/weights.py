@@ -10,7 +10,7 @@ from graphfl.base import checks
 from graphfl.base.arrays import Floats, Ints
 from graphfl.base.labels import Index
 from graphfl.errors import InputError, listed, warn
-from graphfl.inputs.placing.ids import id_column
+from graphfl.inputs.placing.labelling import id_column
 from graphfl.inputs.tables import names
 from graphfl.inputs.tables.coordinates import Coordinates
 from graphfl.inputs.tables.sheet import Sheet

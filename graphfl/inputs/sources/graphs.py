@@ -9,20 +9,16 @@ from graphfl.base import checks
 from graphfl.base.arrays import Floats, Ints
 from graphfl.base.labels import Index, label_array
 from graphfl.errors import InputError, listed
-from graphfl.inputs.osm.profile import CREDIT, rank_of
+from graphfl.inputs.osm.profile import CREDIT
 from graphfl.inputs.placing.assemble import Request, assemble, graph_network, state_names
 from graphfl.inputs.placing.frames import with_crs
 from graphfl.inputs.sources.directions import has_opposite
-from graphfl.inputs.sources.shapes import as_lines, streets_of
+from graphfl.inputs.sources.graph_places import Edges, graph_geography
 from graphfl.inputs.tables.choices import Chooser
-from graphfl.inputs.tables.crs import crs_name, in_degrees, parse_crs
 from graphfl.inputs.tables.times import Unreachable
 from graphfl.inputs.tables.units import time_unit
-from graphfl.model.geography import WGS84, Geography
 from graphfl.model.instance import About, Attributes
 from graphfl.problem import Problem
-
-Edges = list[tuple[Any, Any, dict[Any, Any]]]
 
 
 def from_networkx(
@@ -107,7 +103,7 @@ def from_networkx(
     time = np.stack([_times(edges, name, no_route, chooser) for name in names])
     _check_oneway(graph, edges, (tail, head), chooser)
     attributes = _attributes(graph)
-    geography, street = _geography(graph, attributes, edges, (tail, head), chooser)
+    geography, street = graph_geography(graph, attributes, edges, (tail, head), chooser)
     network = graph_network(
         nodes,
         (tail, head, time),
@@ -162,51 +158,6 @@ def _attributes(graph: Any) -> Attributes:
     return {str(name): _attribute(graph, name) for name in names}
 
 
-def _node_coordinates(graph: Any, attributes: Attributes) -> tuple[Floats, str] | None:
-    """Return the nodes' coordinates, and the attributes that hold them."""
-    for x, y in (("x", "y"), ("lon", "lat"), ("longitude", "latitude")):
-        pair = [attributes.get(x, ""), attributes.get(y, "")]
-        if not any(isinstance(axis, str) for axis in pair) and np.isfinite(np.array(pair)).all():
-            return np.column_stack(pair), f"{x}, {y}"
-    try:
-        xy = np.array([pos for _, pos in graph.nodes(data="pos")], float)
-    except (TypeError, ValueError):
-        return None
-    return (xy, "pos") if xy.shape == (len(graph), 2) and np.isfinite(xy).all() else None
-
-
-def _geography(
-    graph: Any, attributes: Attributes, edges: Edges, ends: tuple[Ints, Ints], chooser: Chooser
-) -> tuple[Geography, Ints] | tuple[None, None]:
-    """Return where the graph lies, and each edge's street."""
-    if (found := _node_coordinates(graph, attributes)) is None:
-        return None, None
-    xy, held = found
-    chooser.guessed("position", held)
-    crs = WGS84 if held.startswith("lon") else parse_crs(graph.graph.get("crs"), "The graph")
-    if crs is None or held.startswith("lon"):
-        chooser.guessed("crs", crs or "unknown")
-    else:
-        chooser.given("crs", crs_name(crs))
-    if in_degrees(crs) and (beyond := (np.abs(xy) > (360, 90)).any(axis=1)).any():
-        at = int(beyond.argmax())
-        raise InputError(
-            f"Node {list(graph)[at]!r} has {held} = {xy[at, 0]:g}, {xy[at, 1]:g}, which is not a "
-            "longitude and a latitude. Are they swapped? If they are not degrees, call them x and "
-            "y, and set graph.graph['crs']."
-        )
-    lines = None
-    if any("geometry" in data for *_, data in edges):
-        lines = as_lines(data.get("geometry") for *_, data in edges)
-    streets, street, edge = streets_of("The graph", xy, *ends, lines)
-    if any("name" in data or "highway" in data for *_, data in edges):
-        streets = streets._replace(
-            name=label_array(_first(edges[at][2].get("name")) for at in edge),
-            rank=np.array([rank_of(_first(edges[at][2].get("highway"))) for at in edge]),
-        )
-    return Geography(xy, crs, streets), street
-
-
 def _check_oneway(graph: Any, edges: Edges, ends: tuple[Ints, Ints], chooser: Chooser) -> None:
     """Question a graph whose edges do not run as their attribute "oneway" says."""
     said = np.array([str(data.get("oneway")).lower() for *_, data in edges])
@@ -226,11 +177,6 @@ def _check_oneway(graph: Any, edges: Edges, ends: tuple[Ints, Ints], chooser: Ch
         "from_edges a table with oneway='oneway'."
     )
     chooser.guessed("direction", taken, ["what the attribute oneway says"], remedy)
-
-
-def _first(value: Any) -> str | None:
-    value = value[0] if isinstance(value, list) and value else value
-    return value if isinstance(value, str) else None
 
 
 def edge_shape(geometry: Any, start: Floats, end: Floats) -> Floats:

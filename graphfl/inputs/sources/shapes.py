@@ -88,7 +88,9 @@ def streets_of(
     """Return the streets, unnamed; each edge's street; and an edge of each street."""
     bends: Floats = np.empty((0, 2))
     count: Ints = np.zeros(len(tail), np.int64)
-    if lines is not None:
+    if lines is None:
+        tail, head = np.minimum(tail, head), np.maximum(tail, head)
+    else:
         bends, count = _bends(where, xy, tail, head, lines)
     # Edges share a street if they share its ends and its bends, in whichever order.
     shape = np.zeros(len(tail), np.uint64)

@@ -40,12 +40,12 @@ def run(
     source: Source,
     output: Output,
     ask: Callable[..., Solution | Sweep],
-    keywords: dict[str, Any],
+    keywords: dict[str, Any] | None = None,
     suffixes: Collection[str] = files.PLAN_SUFFIXES,
 ) -> None:
     """Answer ``ask(problem, **keywords)``. Whatever can be refused is refused before the search."""
     targets = [_checked(path, source, suffixes) for path in output.output or []]
-    keywords = keywords | {"within": times.typed(output.within, "--within")}
+    keywords = (keywords or {}) | {"within": times.typed(output.within, "--within")}
     if output.progress:
         tell(f"Reading {source.source}")
     problem = load(source)

@@ -15,12 +15,14 @@ from typing import TYPE_CHECKING, Any
 from graphfl.errors import DownloadError, GraphFLError, GraphFLWarning, InfeasibleError, InputError
 
 if TYPE_CHECKING:
+    from graphfl.inputs.lines.source import from_lines
     from graphfl.inputs.osm.sample import sample
     from graphfl.inputs.osm.source import from_osm
     from graphfl.inputs.osm.traffic import State
     from graphfl.inputs.sources.edges import from_edges
     from graphfl.inputs.sources.graphs import from_networkx
     from graphfl.inputs.sources.matrices import from_matrix
+    from graphfl.inputs.sources.pairs import from_pairs
     from graphfl.inputs.tables.sheet import Table
     from graphfl.model.status import Status
     from graphfl.problem import Problem
@@ -43,9 +45,11 @@ __all__ = [
     "compare",
     "evaluate",
     "from_edges",
+    "from_lines",
     "from_matrix",
     "from_networkx",
     "from_osm",
+    "from_pairs",
     "sample",
     "solve",
     "sweep",
@@ -56,6 +60,8 @@ _MODULES = {
     "inputs.sources.edges": ["from_edges"],
     "inputs.sources.graphs": ["from_networkx"],
     "inputs.sources.matrices": ["from_matrix"],
+    "inputs.lines.source": ["from_lines"],
+    "inputs.sources.pairs": ["from_pairs"],
     "inputs.osm.sample": ["sample"],
     "inputs.osm.source": ["from_osm"],
     "inputs.osm.traffic": ["State"],

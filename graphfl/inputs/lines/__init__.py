@@ -1,0 +1,1 @@
+"""Street centrelines from a GIS file, joined into a network."""

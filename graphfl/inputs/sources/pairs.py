@@ -1,0 +1,194 @@
+"""Problems from long tables, with a row for each pair of a site and a place."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from graphfl.base import checks
+from graphfl.base.arrays import Floats
+from graphfl.errors import InputError, listed, warn
+from graphfl.inputs.placing.assemble import Request, assemble, state_probabilities
+from graphfl.inputs.sources.pair_columns import Side, read_sides, time_columns
+from graphfl.inputs.tables.names import words
+from graphfl.inputs.tables.read import read_table
+from graphfl.inputs.tables.sheet import Sheet
+from graphfl.inputs.tables.times import Unreachable
+from graphfl.inputs.tables.units import time_unit
+from graphfl.model.instance import About, Attributes, Network
+from graphfl.network.matrix import Matrix
+from graphfl.network.timing import no_timing
+from graphfl.problem import Problem
+
+_DEMAND = re.compile(r"demand|pop(ulation)?\d*|weight|calls|people|residents")
+
+
+def from_pairs(
+    table: Any,
+    *,
+    site: str | None = None,
+    place: str | None = None,
+    weight: str | Sequence[str] | None = None,
+    unit: str | None = None,
+    unreachable: Any = None,
+    probabilities: Sequence[float] | Mapping[str, float] | None = None,
+    demand: Any = None,
+    demand_weight: str | Sequence[str] | None = None,
+    candidates: Any = None,
+    existing: Any = None,
+    max_time: float | None = None,
+) -> Problem:
+    """Build a problem from a long table of times, as OSRM, r5 and ArcGIS write them.
+
+    Sites and places are separate sets, even where their ids coincide. A pair that is not listed
+    has no route, and no route passes through a third place.
+
+    Parameters
+    ----------
+    table : DataFrame, file or Table
+    site, place : str, optional
+        The columns of the facility and of the demand. By default the origin and the destination.
+    weight : str or list of str, optional
+        The column of travel times, or one for each state. By default the one named like a time.
+    demand : optional
+        A column that repeats each place's weight, or one for each state; or as for `from_matrix`.
+    candidates, existing : labels of sites, or a table of them, optional
+    unit, unreachable, probabilities, demand_weight, max_time
+        As for `from_matrix`.
+
+    Examples
+    --------
+    >>> import graphfl, pandas as pd
+    >>> od = pd.DataFrame({"from_id": [1, 1, 2, 2], "to_id": [1, 2, 1, 2], "time": [4, 9, 6, 5]})
+    >>> graphfl.solve(graphfl.from_pairs(od), n_facilities=1).sites
+    [2]
+    """
+    own_demand = _demand_names(demand) if demand_weight is None else None
+    request = Request(
+        demand=None if own_demand else demand,
+        demand_weight=demand_weight,
+        candidates=candidates,
+        existing=existing,
+        max_time=max_time,
+    )
+    no_route = Unreachable.checked(unreachable, max_time)
+    sheet = read_table(table, "pairs", request.reading)
+    sites, places = read_sides(sheet, site, place)
+    columns = time_columns(sheet, weight)
+    states = tuple(str(sheet.names[column]) for column in columns)
+    if unit is None and all(re.fullmatch(r"travel_time_p\d+", state) for state in states):
+        sheet.chooser.guessed("unit", "min")  # only r5 writes these, and always in minutes
+        seconds: float | None = 60.0
+    else:
+        seconds = time_unit(sheet.chooser, unit, states)
+    time = np.stack([no_route.column(sheet, column) for column in columns])
+    others = sorted({*range(len(sheet.names))} - {sites.column, places.column, *columns})
+    network = Network(
+        _matrix(sheet, sites, places, time, others),
+        places.ids,
+        sites.ids,
+        states,
+        state_probabilities(states, probabilities),
+        no_timing(len(states)),
+        attributes=_site_attributes(sheet, sites, others),
+    )
+    about = About(sheet.chooser.source or "Pairs", seconds, "1 for each place")
+    if own_demand:
+        people = _demand(sheet, own_demand, sites, places, len(states))
+        return assemble(network, request, about._replace(demand=", ".join(own_demand)), people)
+    likely = [sheet.names[c] for c in others if any(map(_DEMAND.fullmatch, words(sheet.names[c])))]
+    if demand is None and likely:
+        remedy = f"To use it, give demand={likely[0]!r}."
+        sheet.chooser.passed_over("weight", "every place counts 1", likely, remedy)
+    return assemble(network, request, about)
+
+
+def _demand_names(demand: Any) -> list[str] | None:
+    """Return the columns that `demand` names, or None if it is a file or holds the weights."""
+    names = list(demand) if isinstance(demand, list | tuple) else [demand]
+    if not names or not all(isinstance(name, str) for name in names):
+        return None
+    return None if re.fullmatch(r"\.[A-Za-z]\w*", Path(names[0]).suffix) else names
+
+
+def _matrix(sheet: Sheet, sites: Side, places: Side, time: Floats, others: list[int]) -> Matrix:
+    """Sort the pairs by place and site. One that is listed twice must have the same times."""
+    n_sites, n_places = len(sites.ids), len(places.ids)
+    pair, first, same = np.unique(
+        places.code * n_sites + sites.code, return_index=True, return_inverse=True
+    )
+    if (differs := (time != time[:, first[same]]).any(axis=0)).any():
+        line = int(differs.argmax())
+        earlier = first[same[line]]
+        cells = [pd.Series(sheet.cells[column][[earlier, line]]) for column in others]
+        apart = [sheet.names[c] for c, two in zip(others, cells, strict=True) if two.nunique() > 1]
+        raise InputError(
+            f"{sheet.at(line)}: site {sites.ids[sites.code[line]]!r} and place "
+            f"{places.ids[places.code[line]]!r} have another time in row {sheet.rows[earlier]}."
+            + (f" The two rows also differ in {listed(apart)}." if apart else "")
+            + " Keep one row for each pair, and give each state a column of its own."
+        )
+    time = time[:, first]
+    state, at = np.nonzero(np.isfinite(time))
+    if not len(at):
+        raise InputError(f"{sheet.where}: no pair has a route. Check its times, and unreachable.")
+    row, site = divmod(pair[at], n_sites)
+    start = np.searchsorted(state * n_places + row, np.arange(len(time) * n_places + 1))
+    is_full = len(at) == len(time) * n_places * n_sites
+    return Matrix(start, site[: 0 if is_full else None].astype(np.uint32), time[state, at], n_sites)
+
+
+def _repeated(values: Floats, side: Side) -> tuple[Floats, int | None]:
+    """Return each one's value, NaN if it has none, and the first row that says otherwise."""
+    found, filled = np.full(len(side.ids), np.nan), np.flatnonzero(~np.isnan(values))
+    found[side.code[filled[::-1]]] = values[filled[::-1]]
+    differing = filled[found[side.code[filled]] != values[filled]]
+    return found, int(differing[0]) if len(differing) else None
+
+
+def _site_attributes(sheet: Sheet, sites: Side, columns: list[int]) -> Attributes:
+    """Keep the columns that repeat a number for each site, such as its cost or capacity."""
+    found: Attributes = {}
+    for column in columns:
+        name = str(sheet.names[column])
+        try:
+            found[name], line = _repeated(sheet.numbers(column), sites)
+        except (InputError, TypeError) as error:
+            found[name], line = str(error), None
+        if line is not None:
+            found[name] = f"{sheet.at(line)}: {name!r} differs within a site. Give each one value."
+    return found
+
+
+def _demand(sheet: Sheet, names: list[str], sites: Side, places: Side, n_states: int) -> Floats:
+    if len(names) not in (1, n_states):
+        raise InputError(
+            f"demand={names!r:.80} does not fit the {n_states} states. Give one column, or one "
+            "for each state."
+        )
+    columns = [sheet.column(name, "demand") for name in names]
+    sheet.chooser.given("weight", ", ".join(str(sheet.names[column]) for column in columns))
+    return np.stack([_place_weights(sheet, column, sites, places) for column in columns])
+
+
+def _place_weights(sheet: Sheet, column: int, sites: Side, places: Side) -> Floats:
+    name, values = sheet.names[column], sheet.numbers(column)
+    checks.amounts(np.where(np.isnan(values), 0, values), lambda at: f"{sheet.at(at)}: {name!r}")
+    weight, line = _repeated(values, places)
+    if line is not None:
+        remedy = "Give each place one weight."
+        if _repeated(values, sites)[1] is None:
+            remedy = f"It goes with {sheet.names[sites.column]!r}: are site and place swapped?"
+        raise InputError(
+            f"{sheet.at(line)}: {name!r} of {places.ids[places.code[line]]!r} is "
+            f"{values[line]:g} here and {weight[places.code[line]]:g} further up. {remedy}"
+        )
+    if (is_empty := np.isnan(weight)).any():
+        warn(
+            f"{sheet.where}: {name!r} is empty, and counts as 0, for {is_empty.sum():,} of "
+            f"{len(weight):,} places: {listed(places.ids.labels[is_empty].tolist())}."
+        )
+    return np.asarray(np.nan_to_num(weight))

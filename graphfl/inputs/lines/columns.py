@@ -40,12 +40,17 @@ _TWO_WAY = {"", "0", "no", "n", "false", "b", "both"}
 
 def texts(sheet: Sheet, column: int) -> tuple[list[str], Any]:
     """Return a column's distinct cells as text, "" if empty, and each row's place among them."""
-    which, distinct = pd.factorize(sheet.cells[column], use_na_sentinel=False)
+    try:
+        which, distinct = pd.factorize(sheet.cells[column], use_na_sentinel=False)
+    except TypeError:  # lists, as OSMnx makes of the tags of merged ways
+        which, distinct = pd.factorize(label_array(map(text, sheet.cells[column])))
     return [text(cell) for cell in distinct.tolist()], which
 
 
 def text(cell: Any) -> str:
     """Write a cell so that 3, 3.0 and " 3" are the same."""
+    if isinstance(cell, list | np.ndarray):
+        return ";".join(map(text, cell))
     if cell is None or cell is pd.NA or cell != cell:
         return ""
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()

@@ -33,6 +33,7 @@ class Layout(NamedTuple):
     road: Ints  # by street: the road of which it is one of the equal pieces
     line: Ints  # by street: the first line drawn there
     length: Floats
+    level: Floats
 
 
 def cut(points: Points, vertex: Ints) -> Layout:
@@ -60,6 +61,9 @@ def cut(points: Points, vertex: Ints) -> Layout:
 
     first, last = _runs(roads, node >= 0)
     road = roads.line[first]
+    pieces = np.bincount(road)
+    is_later = 2 * _counted(pieces)[1] >= pieces[road]
+    level = np.where(is_later, roads.level[roads.is_last][road], roads.level[roads.is_first][road])
     return Layout(
         xy,
         len(distinct),
@@ -69,7 +73,8 @@ def cut(points: Points, vertex: Ints) -> Layout:
         _gathered(roads, first, last).xy,
         road,
         stretches.line[model][road],
-        (length[model] / np.bincount(road))[road],
+        (length[model] / pieces)[road],
+        level,
     )
 
 
@@ -126,7 +131,9 @@ def _gathered(points: Points, first: Ints, last: Ints) -> Points:
 
 def _divided(roads: Points, length: Floats) -> tuple[Points, Flags]:
     """Add points that part each road into equal pieces, and mark them."""
-    pieces = np.clip(np.rint(length / PIECE), 1, _MOST_PIECES).astype(np.int64)
+    # A ramp has a piece on each of its levels.
+    is_ramp = roads.level[roads.is_first] != roads.level[roads.is_last]
+    pieces = np.clip(np.rint(length / PIECE), 1 + is_ramp, _MOST_PIECES).astype(np.int64)
     road, within = _counted(pieces - 1)
     along = roads.along
     at = along[roads.is_first][road] + (within + 1) * (length / pieces)[road]

@@ -77,7 +77,7 @@ def build_roads(
         drawing.plane.own(layout.shape),
         read_names(sheet)[row],
         rank[row],
-        np.asarray(levels.ends[:, row].any(axis=0)),
+        layout.level != 0,
     )
     geography = Geography(drawing.plane.own(layout.xy), drawing.plane.crs, streets)
     # Text, so that no running number in a table of stations or calls is mistaken for a node.

@@ -1,15 +1,18 @@
-"""Find the sites, the places and the times among the columns of a long table."""
+"""Read the columns of a long table: its sites, its places, its times, and what it repeats."""
 
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from graphfl.base.arrays import Ints
+from graphfl.base import checks
+from graphfl.base.arrays import Floats, Ints
 from graphfl.base.labels import Index
-from graphfl.errors import InputError, listed
+from graphfl.errors import InputError, listed, warn
 from graphfl.inputs.placing.assemble import state_names
 from graphfl.inputs.tables.names import squashed
 from graphfl.inputs.tables.sheet import Sheet
+from graphfl.model.instance import Attributes
 
 
 def _spellings(stems: str) -> list[str]:
@@ -93,3 +96,59 @@ def _side(sheet: Sheet, role: str, given: Any, column: int | None, usual: list[s
             f"{sheet.at(int(code.argmin()))}: {sheet.names[column]!r} is empty. Name the {role}."
         )
     return Side(column, Index(distinct), code)
+
+
+def _repeated(values: Floats, side: Side) -> tuple[Floats, int | None]:
+    """Return each one's value, NaN if it has none, and the first row that says otherwise."""
+    found, filled = np.full(len(side.ids), np.nan), np.flatnonzero(~np.isnan(values))
+    found[side.code[filled[::-1]]] = values[filled[::-1]]
+    differing = filled[found[side.code[filled]] != values[filled]]
+    return found, int(differing[0]) if len(differing) else None
+
+
+def site_attributes(sheet: Sheet, sites: Side, columns: list[int]) -> Attributes:
+    """Keep the columns that repeat a number for each site, such as its cost or capacity."""
+    found: Attributes = {}
+    for column in columns:
+        name = str(sheet.names[column])
+        try:
+            found[name], line = _repeated(sheet.numbers(column), sites)
+        except (InputError, TypeError) as error:
+            found[name], line = str(error), None
+        if line is not None:
+            found[name] = f"{sheet.at(line)}: {name!r} differs within a site. Give each one value."
+    return found
+
+
+def place_demand(
+    sheet: Sheet, names: list[str], sites: Side, places: Side, n_states: int
+) -> Floats:
+    """Read the weight that the table repeats on the rows of each place, once or by state."""
+    if len(names) not in (1, n_states):
+        raise InputError(
+            f"demand={names!r:.80} does not fit the {n_states} states. Give one column, or one "
+            "for each state."
+        )
+    columns = [sheet.column(name, "demand") for name in names]
+    sheet.chooser.given("weight", ", ".join(str(sheet.names[column]) for column in columns))
+    return np.stack([_place_weights(sheet, column, sites, places) for column in columns])
+
+
+def _place_weights(sheet: Sheet, column: int, sites: Side, places: Side) -> Floats:
+    name, values = sheet.names[column], sheet.numbers(column)
+    checks.amounts(np.where(np.isnan(values), 0, values), lambda at: f"{sheet.at(at)}: {name!r}")
+    weight, line = _repeated(values, places)
+    if line is not None:
+        remedy = "Give each place one weight."
+        if _repeated(values, sites)[1] is None:
+            remedy = f"It goes with {sheet.names[sites.column]!r}: are site and place swapped?"
+        raise InputError(
+            f"{sheet.at(line)}: {name!r} of {places.ids[places.code[line]]!r} is "
+            f"{values[line]:g} here and {weight[places.code[line]]:g} further up. {remedy}"
+        )
+    if (is_empty := np.isnan(weight)).any():
+        warn(
+            f"{sheet.where}: {name!r} is empty, and counts as 0, for {is_empty.sum():,} of "
+            f"{len(weight):,} places: {listed(places.ids.labels[is_empty].tolist())}."
+        )
+    return np.asarray(np.nan_to_num(weight))

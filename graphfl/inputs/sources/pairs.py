@@ -2,23 +2,31 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from graphfl.base import checks
 from graphfl.base.arrays import Floats
-from graphfl.errors import InputError, listed, warn
+from graphfl.base.labels import Index
+from graphfl.errors import InputError, listed
 from graphfl.inputs.placing.assemble import Request, assemble, state_probabilities
-from graphfl.inputs.sources.pair_columns import Side, read_sides, time_columns
+from graphfl.inputs.sources.pair_columns import (
+    Side,
+    place_demand,
+    read_sides,
+    site_attributes,
+    time_columns,
+)
 from graphfl.inputs.tables.names import words
 from graphfl.inputs.tables.read import read_table
 from graphfl.inputs.tables.sheet import Sheet
 from graphfl.inputs.tables.times import Unreachable
 from graphfl.inputs.tables.units import time_unit
-from graphfl.model.instance import About, Attributes, Network
+from graphfl.model.instance import About, Instance, Network
 from graphfl.network.matrix import Matrix
 from graphfl.network.timing import no_timing
 from graphfl.problem import Problem
@@ -93,17 +101,41 @@ def from_pairs(
         states,
         state_probabilities(states, probabilities),
         no_timing(len(states)),
-        attributes=_site_attributes(sheet, sites, others),
+        attributes=site_attributes(sheet, sites, others),
     )
     about = About(sheet.chooser.source or "Pairs", seconds, "1 for each place")
-    if own_demand:
-        people = _demand(sheet, own_demand, sites, places, len(states))
-        return assemble(network, request, about._replace(demand=", ".join(own_demand)), people)
+    people = None
     likely = [sheet.names[c] for c in others if any(map(_DEMAND.fullmatch, words(sheet.names[c])))]
-    if demand is None and likely:
+    if own_demand:
+        people = place_demand(sheet, own_demand, sites, places, len(states))
+        about = about._replace(demand=", ".join(own_demand))
+    elif demand is None and likely:
         remedy = f"To use it, give demand={likely[0]!r}."
         sheet.chooser.passed_over("weight", "every place counts 1", likely, remedy)
-    return assemble(network, request, about)
+    return Problem(_narrowed(assemble(network, request, about, people)._instance))
+
+
+def _narrowed(instance: Instance) -> Instance:
+    """Keep a column for each candidate and existing site, in order, as the solvers expect."""
+    network, sites, matrix = instance.network, instance.sites, instance.network.travel
+    assert isinstance(matrix, Matrix)
+    if np.array_equal(sites.place, np.arange(matrix.n_sites)):
+        return instance
+    entry = np.arange(len(matrix.time))
+    column = matrix.site if len(matrix.site) else entry % matrix.n_sites
+    shape = (len(matrix.start) - 1, matrix.n_sites)
+    kept = sparse.csr_array((entry + 1, column, matrix.start), shape)[:, sites.place]
+    if not kept.nnz:
+        raise InputError("No route starts at any of the candidates. List other sites.")
+    kept.sort_indices()
+    start, site = kept.indptr.astype(np.int64), kept.indices.astype(np.uint32)
+    network = replace(
+        network,
+        travel=Matrix(start, site, matrix.time[kept.data - 1], len(sites.place)),
+        site_places=Index(sites.label),
+        attributes=sites.attributes,
+    )
+    return replace(instance, network=network, sites=sites._replace(place=np.arange(kept.shape[1])))
 
 
 def _demand_names(demand: Any) -> list[str] | None:
@@ -139,56 +171,3 @@ def _matrix(sheet: Sheet, sites: Side, places: Side, time: Floats, others: list[
     start = np.searchsorted(state * n_places + row, np.arange(len(time) * n_places + 1))
     is_full = len(at) == len(time) * n_places * n_sites
     return Matrix(start, site[: 0 if is_full else None].astype(np.uint32), time[state, at], n_sites)
-
-
-def _repeated(values: Floats, side: Side) -> tuple[Floats, int | None]:
-    """Return each one's value, NaN if it has none, and the first row that says otherwise."""
-    found, filled = np.full(len(side.ids), np.nan), np.flatnonzero(~np.isnan(values))
-    found[side.code[filled[::-1]]] = values[filled[::-1]]
-    differing = filled[found[side.code[filled]] != values[filled]]
-    return found, int(differing[0]) if len(differing) else None
-
-
-def _site_attributes(sheet: Sheet, sites: Side, columns: list[int]) -> Attributes:
-    """Keep the columns that repeat a number for each site, such as its cost or capacity."""
-    found: Attributes = {}
-    for column in columns:
-        name = str(sheet.names[column])
-        try:
-            found[name], line = _repeated(sheet.numbers(column), sites)
-        except (InputError, TypeError) as error:
-            found[name], line = str(error), None
-        if line is not None:
-            found[name] = f"{sheet.at(line)}: {name!r} differs within a site. Give each one value."
-    return found
-
-
-def _demand(sheet: Sheet, names: list[str], sites: Side, places: Side, n_states: int) -> Floats:
-    if len(names) not in (1, n_states):
-        raise InputError(
-            f"demand={names!r:.80} does not fit the {n_states} states. Give one column, or one "
-            "for each state."
-        )
-    columns = [sheet.column(name, "demand") for name in names]
-    sheet.chooser.given("weight", ", ".join(str(sheet.names[column]) for column in columns))
-    return np.stack([_place_weights(sheet, column, sites, places) for column in columns])
-
-
-def _place_weights(sheet: Sheet, column: int, sites: Side, places: Side) -> Floats:
-    name, values = sheet.names[column], sheet.numbers(column)
-    checks.amounts(np.where(np.isnan(values), 0, values), lambda at: f"{sheet.at(at)}: {name!r}")
-    weight, line = _repeated(values, places)
-    if line is not None:
-        remedy = "Give each place one weight."
-        if _repeated(values, sites)[1] is None:
-            remedy = f"It goes with {sheet.names[sites.column]!r}: are site and place swapped?"
-        raise InputError(
-            f"{sheet.at(line)}: {name!r} of {places.ids[places.code[line]]!r} is "
-            f"{values[line]:g} here and {weight[places.code[line]]:g} further up. {remedy}"
-        )
-    if (is_empty := np.isnan(weight)).any():
-        warn(
-            f"{sheet.where}: {name!r} is empty, and counts as 0, for {is_empty.sum():,} of "
-            f"{len(weight):,} places: {listed(places.ids.labels[is_empty].tolist())}."
-        )
-    return np.asarray(np.nan_to_num(weight))

@@ -222,6 +222,13 @@ def test_without_a_crs():
     assert graphfl.solve(problem, n_facilities=1).objective == approx(7)
 
 
+def test_coordinates_that_cannot_be_meant():
+    with pytest.warns(GraphFLWarning, match="look like degrees"):
+        from_lines(graphfl.Table(layer(ROW).to_crs(4326), crs=3857), speed=36)
+    with pytest.warns(GraphFLWarning, match="row 1: the line runs straight for 5,523 km"):
+        from_lines(layer([ROW[0], [(100, 0), tuple(-ORIGIN)]]), speed=36)
+
+
 @pytest.mark.parametrize("suffix", [".shp", ".gpkg", ".geojson", ".fgb", ".shp.zip", ".csv"])
 def test_files(suffix, tmp_path):
     path, streets = tmp_path / f"roads{suffix}", layer(ROW, seconds=[25, 40], NAME=["Elm", "Elm"])

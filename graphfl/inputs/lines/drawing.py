@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from graphfl.base.arrays import Floats, Ints, Labels
-from graphfl.errors import InputError
+from graphfl.errors import InputError, warn
 from graphfl.inputs.lines.joining import GRAIN
 from graphfl.inputs.lines.points import Points
 from graphfl.inputs.tables.coordinates import could_be_degrees, in_degrees, parse_crs
@@ -18,6 +18,7 @@ _WKT = re.compile(r"\s*(SRID=\d+;)?\s*(MULTI)?LINESTRING\b", re.IGNORECASE)
 _SAMPLE = 1000  # rows or points that are looked at, to learn what kind all are
 _TRUE_SCALE = 0.005  # UTM and national grids are truer than this; Web Mercator is not
 _DEGREE_STEP = 0.25  # of a street in degrees, the usual step is far shorter, and in metres longer
+_LONGEST_STEP = 200_000.0  # metres: a longer one is more likely a stray vertex than a road
 _GIVE_CRS = "Give graphfl.Table(file, crs='EPSG:...'), or keep a shapefile's .prj."
 
 
@@ -68,7 +69,13 @@ def read_drawing(sheet: Sheet) -> Drawing:
         raise _misplaced(sheet, points, row, int(is_lost.argmax()), f"in {plane.crs or 'metres'}")
     points, row = _with_length(sheet, points._replace(xy=flat), row, GRAIN)
     steps = points.steps
-    length = np.bincount(row[steps], np.diff(points.along)[steps], len(sheet))
+    metres = np.diff(points.along)[steps]
+    if metres.max() > _LONGEST_STEP:
+        warn(
+            f"{sheet.at(row[steps[metres.argmax()]])}: the line runs straight for "
+            f"{metres.max() / 1000:,.0f} km, and is used so. Correct it if a vertex is misplaced."
+        )
+    length = np.bincount(row[steps], metres, len(sheet))
     return Drawing(points, row, np.asarray(length, float), plane)
 
 
@@ -124,14 +131,18 @@ def _with_length(sheet: Sheet, points: Points, row: Ints, grain: float) -> tuple
 
 def _plane(sheet: Sheet, points: Points, row: Ints) -> Plane:
     crs, xy = parse_crs(sheet.crs, sheet.where), points.xy
-    if crs is not None:
-        sheet.chooser.given("crs", crs)
-    else:
-        step = np.median(np.hypot(*np.diff(xy, axis=0)[points.steps].T))
-        if not could_be_degrees(xy) or step > _DEGREE_STEP:
-            sheet.chooser.guessed("crs", "none")
+    step = np.median(np.hypot(*np.diff(xy, axis=0)[points.steps].T))
+    like_degrees = could_be_degrees(xy) and step < _DEGREE_STEP
+    if crs is None:
+        sheet.chooser.guessed("crs", WGS84 if like_degrees else "none")
+        if not like_degrees:
             return Plane(None)
-        sheet.chooser.guessed("crs", crs := WGS84)
+        crs = WGS84
+    elif like_degrees and not in_degrees(crs):
+        remedy = "The coordinates look like degrees. If so, give graphfl.Table(file, crs=4326)."
+        sheet.chooser.guessed("crs", crs, [WGS84], remedy)
+    else:
+        sheet.chooser.given("crs", crs)
     sample = xy[:: 1 + len(xy) // _SAMPLE]
     if in_degrees(crs):
         if (is_beyond := (np.abs(xy) > (360, 90)).any(axis=1)).any():

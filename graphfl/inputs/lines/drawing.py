@@ -10,7 +10,7 @@ from graphfl.base.arrays import Floats, Ints, Labels
 from graphfl.errors import InputError, warn
 from graphfl.inputs.lines.joining import GRAIN
 from graphfl.inputs.lines.points import Points
-from graphfl.inputs.tables.coordinates import could_be_degrees, in_degrees, parse_crs
+from graphfl.inputs.tables.crs import could_be_degrees, crs_name, in_degrees, parse_crs
 from graphfl.inputs.tables.sheet import Sheet
 from graphfl.model.geography import WGS84, local_plane, reproject
 
@@ -66,7 +66,7 @@ def read_drawing(sheet: Sheet) -> Drawing:
     plane = _plane(sheet, points, row)
     flat = plane.flat(points.xy)
     if (is_lost := ~(np.abs(flat) < 1e9).all(axis=1)).any():
-        raise _misplaced(sheet, points, row, int(is_lost.argmax()), f"in {plane.crs or 'metres'}")
+        raise _misplaced(sheet, points, row, int(is_lost.argmax()), "in range for its CRS")
     points, row = _with_length(sheet, points._replace(xy=flat), row, GRAIN)
     steps = points.steps
     metres = np.diff(points.along)[steps]
@@ -140,9 +140,9 @@ def _plane(sheet: Sheet, points: Points, row: Ints) -> Plane:
         crs = WGS84
     elif like_degrees and not in_degrees(crs):
         remedy = "The coordinates look like degrees. If so, give graphfl.Table(file, crs=4326)."
-        sheet.chooser.guessed("crs", crs, [WGS84], remedy)
+        sheet.chooser.guessed("crs", crs_name(crs), [WGS84], remedy)
     else:
-        sheet.chooser.given("crs", crs)
+        sheet.chooser.given("crs", crs_name(crs))
     sample = xy[:: 1 + len(xy) // _SAMPLE]
     if in_degrees(crs):
         if (is_beyond := (np.abs(xy) > (360, 90)).any(axis=1)).any():
@@ -154,19 +154,13 @@ def _plane(sheet: Sheet, points: Points, row: Ints) -> Plane:
 def _projected(sheet: Sheet, crs: str, middle: Floats) -> Plane:
     """Measure in the file's own CRS, as its GIS does, unless that is not true to scale."""
     from pyproj import CRS, Geod
-    from pyproj.exceptions import ProjError
 
     metres = CRS(crs).axis_info[0].unit_conversion_factor
-    try:
-        lon, lat = reproject(middle + np.array([[0, 0], [1, 0], [0, 1]]), crs, WGS84).T
-    except ProjError:  # a site's own grid, which has a unit but no place on the globe
-        raise InputError(
-            f"{sheet.where}: its CRS is not tied to the globe. Save the lines in one that is."
-        ) from None
+    lon, lat = reproject(middle + np.array([[0, 0], [1, 0], [0, 1]]), crs, WGS84).T
     if not np.isfinite(lon).all():
         raise InputError(
             f"{sheet.where}: coordinates such as {middle[0]:.8g}, {middle[1]:.8g} cannot be in "
-            f"{crs:.80}. {_GIVE_CRS}"
+            f"{crs_name(crs)}. {_GIVE_CRS}"
         )
     true = Geod(ellps="WGS84").inv(lon[[0, 0]], lat[[0, 0]], lon[1:], lat[1:])[2]
     if np.allclose(true, metres, rtol=_TRUE_SCALE, atol=0):

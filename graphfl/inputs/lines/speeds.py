@@ -124,7 +124,7 @@ def _by_column(sheet: Sheet, given: Speeds, default: Any, is_open: Flags) -> tup
         other_side(sheet, columns[0])
     else:
         columns.append(sheet.column(given.reverse, "reverse"))
-        sheet.chooser.given("reverse", sheet.names[columns[1]])
+        sheet.chooser.given("reverse speed", sheet.names[columns[1]])
     read = [speed_column(sheet, column, given.unit) for column in columns]
     kmh = np.stack([read[0], read[-1]])
     is_known = (kmh > 0) & (kmh <= FASTEST)

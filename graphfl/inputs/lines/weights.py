@@ -50,7 +50,7 @@ def read_times(sheet: Sheet, given: Weights, drawing: Drawing, is_open: Flags) -
                 f"reverse={given.reverse!r:.80} does not fit weight={given.weight!r:.80}. "
                 "Give a column for each state in both."
             )
-        sheet.chooser.given("reverse", ", ".join(str(sheet.names[column]) for column in back))
+        sheet.chooser.given("reverse time", ", ".join(str(sheet.names[column]) for column in back))
     time = np.empty((len(ahead), 2, len(sheet)))
     for state, (one, other) in enumerate(zip(ahead, back, strict=True)):
         if one == other:
@@ -65,14 +65,8 @@ def read_times(sheet: Sheet, given: Weights, drawing: Drawing, is_open: Flags) -
 
 def _times(sheet: Sheet, column: int, given: Weights, drawing: Drawing, is_used: Flags) -> Floats:
     """Check a column in the rows where it is used. With `reverse`, a negative time closes."""
-    name, unreachable = sheet.names[column], given.unreachable
-    values = np.where(
-        is_used, sheet.numbers(column, unreachable.opened(sheet.cells[column])), np.inf
-    )
-    if given.reverse is not None and (values < 0).any():
-        sheet.chooser.guessed("negative time", "closed that way")
-        values[values < 0] = np.inf
-    times = unreachable.times(values, lambda row: f"{sheet.at(row)}: {name!r}", sheet.chooser)
+    unreachable = given.unreachable._replace(negative=given.reverse is not None)
+    name, times = sheet.names[column], unreachable.column(sheet, column, is_used)
     if (is_free := (times == 0) & (drawing.length > _FREE_METRES)).any():
         warn(
             f"{sheet.where}: {name!r} is 0 for {is_free.sum():,} lines of up to "

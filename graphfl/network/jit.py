@@ -13,7 +13,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 @cache
 def _source_digest(part: str) -> str:
-    """Sum up the kernels that those of one part of the package can call: its own and `network`'s."""
+    """Sum up the kernels that one part of the package can call: its own and `network`'s."""
     package = Path(__file__).parent.parent
     files = sorted({*package.glob("network/*.py"), *package.glob(f"{part}/**/*.py")})
     sources = (file.read_bytes() for file in files)

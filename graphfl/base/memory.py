@@ -1,10 +1,10 @@
 """How much memory this process may still take, and the refusal when that is too little."""
 
-import sys
 from pathlib import Path
 
 import psutil
 
+from graphfl.base.system import address_space_left
 from graphfl.errors import TooLargeError
 
 # The limit, the usage, and the line of memory.stat for cache that the system can take back.
@@ -15,12 +15,9 @@ _CGROUP_V1 = ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_
 def available() -> int:
     """Return the bytes free on the machine, in its container and under `ulimit -v`."""
     room = [int(psutil.virtual_memory().available)]
-    if sys.platform == "linux":
-        process = psutil.Process()
-        limit = process.rlimit(psutil.RLIMIT_AS)[0]
-        if limit != psutil.RLIM_INFINITY:
-            room.append(limit - process.memory_info().vms)
-        room += container_room(Path("/sys/fs/cgroup"), Path("/proc/self/cgroup"))
+    room += container_room(Path("/sys/fs/cgroup"), Path("/proc/self/cgroup"))
+    if (left := address_space_left()) is not None:
+        room.append(left)
     return max(0, min(room))
 
 

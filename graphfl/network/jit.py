@@ -1,14 +1,60 @@
 """The one way in which functions are compiled."""
 
 import hashlib
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, ClassVar, TypeVar, cast
 
 import numba
+from numba.core import caching
+
+from graphfl.base.atomic import try_writing
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_SPOILT = (OSError, EOFError, pickle.UnpicklingError)  # a full disk, or a file that was cut off
+
+
+def _probing(locator: Any) -> Any:
+    """Make one of Numba's places for a cache give way to the next if it cannot be written."""
+
+    def ensure_cache_path(self: Any) -> None:
+        # Numba's own probe is `tempfile`'s, which on Windows hangs in a folder that is denied.
+        folder = Path(self.get_cache_path())
+        folder.mkdir(parents=True, exist_ok=True)
+        try_writing(folder / "probe")
+        locator.ensure_cache_path(self)
+
+    return type(locator.__name__, (locator,), {"ensure_cache_path": ensure_cache_path})
+
+
+class _Places(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes: ClassVar = [*map(_probing, caching.CompileResultCacheImpl._locator_classes)]
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """A cache whose failure costs a compilation, and nothing more."""
+
+    _impl_class = _Places
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except _SPOILT:
+            self._forget()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except _SPOILT:
+            self._forget()  # the index is written first, and may now name an older file
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            self.flush()
 
 
 @cache
@@ -27,10 +73,10 @@ def _compile(function: Function, **options: Any) -> Function:
     function.__qualname__ += "_" + _source_digest(function.__module__.split(".")[1])
     # Kernels allocate nothing, which lets them go without Numba's reference counting (`_nrt`).
     options.update(nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # nowhere to write a cache
-        return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # nowhere to write a cache
+        compiled._cache = _Cache(function)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:

@@ -110,6 +110,41 @@ def test_highs_in_a_process_of_its_own(monkeypatch, is_stopped):
     assert set(psutil.Process().children()) <= before
 
 
+def highs_with(monkeypatch, folder, prelude):
+    """Solve in a process in which `prelude` runs first. Return that plan, and the optimum."""
+    problem = graphfl.from_matrix(np.random.default_rng(1).uniform(1, 2, (40, 40)))
+    optimum = graphfl.solve(problem, n_facilities=4).objective
+    (folder / "sitecustomize.py").write_text(f"import os, highspy\n{prelude}\n")
+    monkeypatch.setenv("PYTHONPATH", str(folder))
+    monkeypatch.setattr(highs, "_IN_PROCESS", 0)
+    return solve_with(problem, TINY, "exact", n_facilities=4), optimum
+
+
+def test_what_highs_prints_does_not_spoil_its_answers(monkeypatch, tmp_path):
+    prelude = """
+os.write(1, b"a banner\\nwith no end of line")
+run = highspy.Highs.run
+highspy.Highs.run = lambda self: (os.write(1, b"Running HiGHS"), print("too"), run(self))
+"""
+    solution, optimum = highs_with(monkeypatch, tmp_path, prelude)
+    assert (solution.status, solution.objective) == ("optimal", optimum)
+    assert "HiGHS" in solution.history["stage"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("prelude", "words"),
+    [
+        ("os._exit(1)", "killed or crashed"),
+        ("highspy.Highs.run = lambda _: os.kill(os.getpid(), 9)", "killed or crashed"),
+        ("highspy.Highs.run = lambda _: bytearray(1 << 60)", "MemoryError"),
+    ],
+)
+def test_a_highs_that_dies_is_reported(monkeypatch, tmp_path, prelude, words):
+    with pytest.warns(graphfl.GraphFLWarning, match=f"HiGHS stopped.*{words}"):
+        solution, optimum = highs_with(monkeypatch, tmp_path, prelude)
+    assert solution.lower_bound <= optimum <= solution.objective
+
+
 def test_exact_in_a_daemon_process():
     times = np.random.default_rng(1).uniform(1, 2, (40, 40))
     ask = partial(solve_with, settings=TINY, method="exact", n_facilities=4)

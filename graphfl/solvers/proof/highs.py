@@ -1,7 +1,7 @@
 """Run HiGHS on a model so that it can always be stopped.
 
 HiGHS can overrun its time limit by minutes on a large model, so that runs in a process that can be
-killed. This file is that process's script, which is why it imports nothing from graphfl.
+killed.
 """
 
 import pickle
@@ -11,26 +11,17 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
-import highspy
 import numpy as np
 from numpy.typing import NDArray
 
+from graphfl.base import system
+from graphfl.errors import warn
+from graphfl.solvers.proof import highs_search
+from graphfl.solvers.proof.highs_search import Model as Model
+
 _IN_PROCESS = 10_000  # a model with no more variables than this stops soon enough when asked
-
-
-class Model(NamedTuple):
-    """Minimise ``offset + cost @ x`` over x in [0, 1], with a CSR matrix between two limits."""
-
-    cost: NDArray[Any]
-    offset: float
-    matrix: tuple[NDArray[Any], NDArray[Any], NDArray[Any]]  # start, column, value
-    lower: NDArray[Any]
-    upper: NDArray[Any]
-    n_binary: int  # the first variables
-    guess: NDArray[Any]
-    options: dict[str, float | int]
 
 
 class Answer(NamedTuple):
@@ -42,15 +33,32 @@ class Answer(NamedTuple):
 
 def minimise(model: Model, time_left: Callable[[], float]) -> Answer:
     """Search until the model is solved, a limit in its options is met, or no time is left."""
-    answers: queue.SimpleQueue[tuple[Any, float] | None] = queue.SimpleQueue()
-    if len(model.cost) <= _IN_PROCESS:
-        # A thread of its own has a HiGHS scheduler of its own, whatever else this program solves.
-        thread = threading.Thread(target=_search, args=(model, answers.put, time_left))
-        thread.start()
-        return _collect(answers, lambda: thread.is_alive() or not answers.empty())
-    command = [sys.executable, "-P", __file__]
-    pipe = subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True) as child:
+    run = _in_a_thread if len(model.cost) <= _IN_PROCESS else _in_a_process
+    answer, failure = run(model, time_left)
+    if failure:
+        warn(
+            f"HiGHS stopped before it had finished ({failure}). The plan and its bound hold, but "
+            'the gap may be wider than you asked. Free some memory, or use method="auto".'
+        )
+    return answer
+
+
+def _in_a_thread(model: Model, time_left: Callable[[], float]) -> tuple[Answer, str]:
+    # A thread of its own has a HiGHS scheduler of its own, whatever else this program solves.
+    answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    thread = threading.Thread(target=highs_search.search, args=(model, answers.put, time_left))
+    thread.start()
+    return _collect(answers, lambda: thread.is_alive() or not answers.empty())
+
+
+def _in_a_process(model: Model, time_left: Callable[[], float]) -> tuple[Answer, str]:
+    answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    command, pipe = [sys.executable, "-P", highs_search.__file__], subprocess.PIPE
+    try:
+        child = subprocess.Popen(command, stdin=pipe, stdout=pipe, **system.out_of_the_terminal())
+    except OSError as error:
+        return Answer(), f"its process could not start: {error}"
+    with child:
         thread = threading.Thread(target=_converse, args=(model, child, answers.put))
         thread.start()
         try:
@@ -60,79 +68,28 @@ def minimise(model: Model, time_left: Callable[[], float]) -> Answer:
             thread.join()
 
 
-def _collect(answers: "queue.SimpleQueue[Any]", waiting: Callable[[], bool]) -> Answer:
+def _collect(answers: "queue.SimpleQueue[Any]", waiting: Callable[[], bool]) -> tuple[Answer, str]:
+    """Return the best that the search has said, and why it failed if it did."""
     best = Answer()
     while waiting():
         with suppress(queue.Empty):
-            if (answer := answers.get(timeout=0.1)) is None:
-                break
-            best = Answer(
-                best.chosen if answer[0] is None else answer[0], max(best.bound, answer[1])
-            )
-    return best
+            if isinstance(answer := answers.get(timeout=0.1), str):
+                return best, answer
+            chosen, bound = answer
+            best = Answer(best.chosen if chosen is None else chosen, max(best.bound, bound))
+    return best, ""
 
 
 def _converse(model: Model, child: Any, emit: Callable[[Any], None]) -> None:
     """Pass on what the child says, until it ends or is killed."""
     with suppress(OSError, EOFError, pickle.UnpicklingError):
+        for line in child.stdout:  # past anything that was printed while it started
+            if line.endswith(highs_search.GREETING):
+                break
         pickle.dump(tuple(model), child.stdin)
         child.stdin.flush()
         while True:
             emit(pickle.load(child.stdout))
     with suppress(OSError):
         child.stdin.close()
-    emit(None)
-
-
-def _search(model: Model, emit: Callable[[Any], None], time_left: Callable[[], float]) -> None:
-    try:
-        _solve(model, emit, time_left)
-    finally:
-        emit(None)
-
-
-def _solve(model: Model, emit: Callable[[Any], None], time_left: Callable[[], float]) -> None:
-    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call, unused-ignore]
-    for name, value in {"output_flag": False, "threads": 1, **model.options}.items():
-        highs.setOptionValue(name, value)
-    n, (start, column, values) = len(model.cost), model.matrix
-    highs.addVars(n, np.zeros(n), np.ones(n))
-    highs.changeColsCost(n, np.arange(n), model.cost)
-    highs.changeObjectiveOffset(model.offset)
-    highs.addRows(
-        len(model.lower), model.lower, model.upper, len(column), start[:-1], column, values
-    )
-    highs.changeColsIntegrality(
-        model.n_binary, np.arange(model.n_binary), np.ones(model.n_binary, np.uint8)
-    )
-    highs.setSolution(n, np.arange(n), model.guess)
-
-    def binaries(solution: Any) -> NDArray[Any]:
-        return np.array(solution[: model.n_binary]) > 0.5
-
-    def look_up(event: Any) -> None:
-        if not time_left():
-            event.interrupt()
-
-    highs.cbMipImprovingSolution += lambda event: emit(
-        (binaries(event.data_out.mip_solution), -np.inf)
-    )
-    highs.cbMipInterrupt += lambda event: emit((None, event.data_out.mip_dual_bound))
-    highs.cbMipInterrupt += look_up
-    highs.run()
-    if highs.getSolution().value_valid:
-        emit((binaries(highs.getSolution().col_value), highs.getInfo().mip_dual_bound))
-
-
-def _serve(source: IO[bytes], sink: IO[bytes]) -> None:
-    def emit(answer: Any) -> None:
-        pickle.dump(answer, sink)
-        sink.flush()
-
-    model = Model(*pickle.load(source))
-    threading.Thread(target=_search, args=(model, emit, lambda: np.inf), daemon=True).start()
-    source.read()  # returns when the parent has gone, so that no search outlives it
-
-
-if __name__ == "__main__":
-    _serve(sys.stdin.buffer, sys.stdout.buffer)
+    emit("its process was killed or crashed, most often for want of memory")

@@ -2,6 +2,7 @@
 
 from xml.sax.saxutils import quoteattr
 
+import osmium
 import pandas as pd
 from pyproj import Transformer
 
@@ -76,3 +77,36 @@ def awkward_plan(town):
     rows = [(name, *lonlat(*xy)) for name, xy in zip(AWKWARD, spots, strict=True)]
     problem = graphfl.from_osm(town, existing=pd.DataFrame(rows, columns=["name", "lon", "lat"]))
     return graphfl.solve(problem, n_facilities=5, max_moves=1)
+
+
+def tagged(items, tags):
+    """Give tags to some of the nodes among the elements, by id."""
+    return [
+        item | {"tags": tags[item["id"]]} if item["type"] == "node" and item["id"] in tags else item
+        for item in items
+    ]
+
+
+def outline(number, corners, tags=None, is_closed=True):
+    """A way that is no road, after its nodes, whose ids are 100 * number and up."""
+    nodes = {100 * number + at: xy for at, xy in enumerate(corners)}
+    ids = [*nodes, 100 * number] if is_closed else list(nodes)
+    return [*elements(nodes, []), {"type": "way", "id": number, "nodes": ids, "tags": tags or {}}]
+
+
+def write_any(path, items, header=None):
+    """Write elements, sorted, in any format. They may be relations, or have a version."""
+    order = ("node", "way", "relation")
+    with osmium.SimpleWriter(path, header=header, overwrite=True) as writer:
+        for item in sorted(items, key=lambda item: (order.index(item["type"]), item["id"])):
+            same = {"version": 1} | {
+                key: item[key] for key in ("id", "tags", "version", "visible") if key in item
+            }
+            if item["type"] == "node":
+                writer.add(osmium.osm.mutable.Node(location=(item["lon"], item["lat"]), **same))
+            elif item["type"] == "way":
+                writer.add(osmium.osm.mutable.Way(nodes=item["nodes"], **same))
+            else:
+                members = [(m["type"][0], m["ref"], "") for m in item["members"]]
+                writer.add(osmium.osm.mutable.Relation(members=members, **same))
+    return path

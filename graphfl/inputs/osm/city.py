@@ -13,6 +13,7 @@ from graphfl.base.labels import Index
 from graphfl.errors import InputError
 from graphfl.inputs.osm import traffic
 from graphfl.inputs.osm.extract import Extract
+from graphfl.inputs.osm.losses import report_losses
 from graphfl.inputs.osm.profile import PROFILES, SPEEDS, class_speeds
 from graphfl.inputs.osm.roads import Roads, build_roads
 from graphfl.inputs.placing.assemble import Request, assemble
@@ -59,15 +60,17 @@ def city_problem(
             "with longitude before latitude."
         )
     if people is None:
-        weight = _at_nodes(
-            roads, roads.length / 1000 * np.isin(streets.rank, (Rank.MAIN, Rank.LOCAL))
-        )
-        weight = weight if weight[inside].any() else _at_nodes(roads, roads.length / 1000)
+        lived_on = np.isin(streets.rank, (Rank.MAIN, Rank.LOCAL)) & ~streets.off_ground
+        lengths = (roads.length / 1000 * which for which in (lived_on, ~streets.off_ground, 1))
+        weights = [_at_nodes(roads, length) for length in lengths]
+        weight = next((one for one in weights if one[inside].any()), weights[-1])
     else:
         per_metre = people / np.maximum(np.bincount(roads.way, roads.length, len(people)), 1e-9)
         weight = _at_nodes(roads, per_metre[roads.way] * roads.length)
     on_motorway = _at_nodes(roads, (streets.rank == Rank.MOTORWAY) * 1.0) > 0
-    choices = (roads.is_junction & ~on_motorway & inside, roads.is_junction & inside, inside)
+    on_ground = inside & (_at_nodes(roads, np.where(streets.off_ground, 0.0, 1.0)) > 0)
+    junctions = roads.is_junction & on_ground
+    choices = (junctions & ~on_motorway, junctions, on_ground, roads.is_junction & inside, inside)
     sites = np.flatnonzero(next(choice for choice in choices if choice.any()))
 
     network = traffic.road_network(
@@ -75,7 +78,11 @@ def city_problem(
     )
     about = traffic.described(about, driving.states)._replace(
         demand=about.demand or "km of street, standing in for population",
-        roads=_assumptions(roads, driving, inside),
+        roads=(
+            *about.roads,
+            *_assumptions(roads, driving, inside),
+            *report_losses(roads.losses, about.name, driving.profile),
+        ),
     )
     return assemble(network, request, about, weight * inside, sites)
 
@@ -118,8 +125,8 @@ def _assumptions(roads: Roads, driving: Driving, inside: Flags) -> tuple[str, ..
         "car": "only roads that are open to private cars are used",
     }
     notes = (
-        f"Free-flow speed is the mapped limit; it is assumed from the class of road for "
-        f"{assumed:.0%} of the {total / 1000:,.0f} km (in km/h: {speeds}).",
+        f"Free-flow speed is the mapped limit, or less on a rough surface; it is assumed from the "
+        f"class of road for {assumed:.0%} of the {total / 1000:,.0f} km (in km/h: {speeds}).",
         f"Under the {driving.profile} profile, {access[driving.profile]}. Turn restrictions, "
         "signals and ferries are not modelled.",
         f"{apart / 1000:,.1f} km of road are not joined both ways to the main network: islands, "

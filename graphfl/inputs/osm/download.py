@@ -1,130 +1,108 @@
-"""Find a place, and download its roads and ambulance stations, through OSMnx."""
+"""Download the roads and other features of an area, part by part."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-import shapely
 
 from graphfl.errors import DownloadError, InputError, tell
-from graphfl.inputs.osm.cache import cached
-from graphfl.inputs.osm.extract import STATION, Extract, from_elements, station_table
-from graphfl.inputs.osm.servers import asking, refusal
-from graphfl.model.geography import WGS84, local_plane, reproject
+from graphfl.inputs.osm import areas, cache, queries, servers
+from graphfl.inputs.osm.extract import Element, Extract, Feature, features_among, roads_among
+from graphfl.inputs.osm.servers import OVERPASS
+from graphfl.inputs.osm.stations import STATIONS
 
 LARGEST_AREA = 10_000  # square kilometres
-_SMALL_HULL = 500e6  # square metres
-_OSMNX_BUFFER = 500.0  # metres that OSMnx adds by itself
-# Broad, since the road profile decides. Pavements and steps are the bulk of what no profile uses.
-_FILTER = (
-    '["highway"]["highway"!~"^(steps|proposed|construction)$"]["footway"!~"sidewalk|crossing"]'
-)
-
-
-def _on_plane(shape: Any) -> tuple[Any, str]:
-    plane = local_plane(shapely.get_coordinates(shape))
-    return shapely.transform(shape, lambda xy: reproject(xy, WGS84, plane)), plane
-
-
-def _grown(shape: Any, metres: float) -> Any:
-    flat, plane = _on_plane(shape)
-    flat = flat.buffer(metres).simplify(metres / 100)
-    return shapely.make_valid(shapely.transform(flat, lambda xy: reproject(xy, plane, WGS84)))
+_LEAST_BUFFER = 500.0  # metres, so that streets along the boundary stay joined
+_PARTS_LAST = 7 * 86_400  # seconds: older parts may no longer fit the new ones beside them
 
 
 class Downloader(NamedTuple):
-    """Asks the servers for whatever is not in the cache."""
+    """Asks Overpass for whatever of one area is not in the cache."""
 
+    name: str
+    boundary: Any
+    buffer: float
     timeout: float
     refresh: bool
 
-    def place(self, query: str, radius: float | None) -> tuple[str, Any]:
-        """Return the name and the boundary of the place that the geocoder matches."""
-        found = cached(f"place {query}", lambda: self._geocode(query), refresh=self.refresh)
-        if radius is not None:
-            return found["point_name"], _grown(shapely.Point(found["point"]), radius)
-        if found["boundary"] is None:
-            raise InputError(
-                f"{query!r} matches {found['point_name']!r}, which is only a point on the map. "
-                "Give radius=5000 for the roads within that many metres, a polygon, or an OSM file."
-            )
-        return found["name"], shapely.make_valid(shapely.from_wkb(found["boundary"]))
-
-    def _geocode(self, query: str) -> dict[str, Any]:
-        import osmnx
-
-        found = {"name": None, "boundary": None}
-        # OSMnx raises TypeError where no match is a polygon, and ValueError where there is none.
-        with (
-            suppress(TypeError, ValueError, KeyError),
-            asking("Nominatim", self.timeout) as answers,
-        ):
-            match = osmnx.geocode_to_gdf(query).iloc[0]
-            found = {"name": match.get("display_name", query), "boundary": match.geometry.wkb_hex}
-        if not answers or not answers[0]:
-            raise DownloadError(
-                f"The geocoder knows no place called {query!r}. Check the spelling and add the "
-                "region or country, or give a polygon or an OSM file."
-            )
-        try:
-            best = max(answers[0], key=lambda match: match.get("importance") or 0)
-            point = [float(best["lon"]), float(best["lat"])]
-        except (KeyError, TypeError, ValueError):
-            raise refusal("Nominatim", "answered without coordinates") from None
-        return found | {"point": point, "point_name": best.get("display_name", query)}
-
-    def roads(self, name: str, boundary: Any, buffer: float) -> Extract:
+    def roads(self) -> Extract:
         """Return the roads inside the boundary, and for `buffer` metres around it."""
-        area = _on_plane(boundary)[0].area / 1e6
+        area = areas.square_kilometres(self.boundary)
         if not area <= LARGEST_AREA:
             raise InputError(
-                f"{name} covers {area:,.0f} km², and the most that graphfl downloads is "
+                f"{self.name} covers {area:,.0f} km², and the most that graphfl downloads is "
                 f"{LARGEST_AREA:,}. If that is not the place you meant, name it more exactly or "
                 "give radius. If it is, give from_osm an extract (.osm.pbf), such as Geofabrik's."
             )
-        tell(f"Roads of {name} ({area:,.1f} km²)")
-        question = f"roads {_FILTER} {buffer:g} {boundary.wkb_hex}"
-        return from_elements(
-            cached(question, lambda: self._roads(name, boundary, buffer), refresh=self.refresh)
+        tell(f"Roads of {self.name} ({area:,.1f} km²)")
+        return roads_among(self._elements("roads", queries.ROADS, _check_roads, is_needed=True))
+
+    def stations(self) -> list[Feature]:
+        """Return the ambulance stations that are mapped there."""
+        elements = self._elements(
+            "stations", queries.selecting(STATIONS), lambda part: features_among(part, STATIONS)
         )
+        return features_among(elements, STATIONS)
 
-    def _roads(self, name: str, boundary: Any, buffer: float) -> list[Any]:
-        import osmnx
-
-        tell("Downloading them from OpenStreetMap. A city can take a few minutes, once.")
-        ask = partial(osmnx.graph_from_polygon, custom_filter=_FILTER, simplify=False)
-        elements = self._elements(ask, _grown(boundary, max(buffer - _OSMNX_BUFFER, 1.0)))
-        try:
-            extract = from_elements(elements)
-        except (KeyError, TypeError, ValueError, AttributeError):
-            raise refusal("Overpass", "answered with elements that are not OSM data") from None
-        if not len(extract.node):
-            raise refusal("Overpass", f"sent no roads for {name}. Check that it is the right place")
-        if np.isnan(extract.lonlat).any():
-            raise refusal("Overpass", "sent roads without all their nodes, so its answer is cut")
+    def _elements(
+        self,
+        what: str,
+        selectors: Sequence[str],
+        check: Callable[[list[Any]], object],
+        *,
+        is_needed: bool = False,
+        retries: int = servers.RETRIES,
+    ) -> list[Element]:
+        """Return the whole answer. Until there is one, each part that passes `check` is kept."""
+        question = f"{selectors} {self.buffer:g} {self.boundary.wkb_hex}"
+        if not self.refresh and (known := cache.recall(question)) is not None:
+            return list(known)
+        groups = areas.request_parts(self.boundary, max(self.buffer, _LEAST_BUFFER))
+        parts = [queries.query(selectors, group) for group in groups]
+        tell(f"Downloading {what} from OpenStreetMap. A city can take a few minutes, once.")
+        elements: list[Element] = []
+        for number, part in enumerate(parts, 1):
+            answer = cache.recall(part, _PARTS_LAST)
+            if len(parts) > 1:
+                tell(f"Part {number} of {len(parts)}{'' if answer is None else ': already here'}")
+            if answer is None:
+                with _saying_what_is_kept(number - 1, len(parts)):
+                    answer = _checked(servers.interpret(part, self.timeout, retries), check)
+                if number < len(parts):
+                    cache.store(part, answer)
+            elements += answer
+        is_empty = is_needed and not any(element["type"] == "way" for element in elements)
+        if not is_empty:
+            cache.store(question, elements)
+        for part in parts:
+            cache.forget(part)
+        if is_empty:
+            raise OVERPASS.refusal(f"sent no {what} for {self.name}. Check that it is the place")
         return elements
 
-    def _elements(self, ask: Callable[[Any], object], outline: Any) -> list[Any]:
-        """Ask Overpass. OSMnx takes the hull of several polygons, so distant ones go one by one."""
-        flat = _on_plane(outline)[0]
-        is_scattered = flat.convex_hull.area > max(4 * flat.area, _SMALL_HULL)
-        elements = []
-        for part in shapely.get_parts(outline) if is_scattered else [outline]:
-            with asking("Overpass", self.timeout) as answers:
-                ask(part)
-            elements += [element for answer in answers for element in answer]
-        return elements
 
-    def stations(self, boundary: Any) -> pd.DataFrame:
-        """List the ambulance stations that are mapped inside the boundary."""
+def _checked(answer: list[Any], check: Callable[[list[Any]], object]) -> list[Any]:
+    try:
+        check(answer)
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
+        raise OVERPASS.refusal("answered with elements that are not OSM data") from None
+    return answer
 
-        def fetch() -> list[Any]:
-            import osmnx
 
-            ask = partial(osmnx.features_from_polygon, tags=dict([STATION]))
-            return self._elements(ask, _grown(boundary, _OSMNX_BUFFER))
+def _check_roads(elements: list[Any]) -> None:
+    if np.isnan(roads_among(elements).lonlat).any():
+        raise OVERPASS.refusal("sent roads without all their nodes, so its answer is cut")
 
-        return station_table(cached(f"stations {boundary.wkb_hex}", fetch, refresh=self.refresh))
+
+@contextmanager
+def _saying_what_is_kept(done: int, total: int) -> Iterator[None]:
+    kept = f"The download has {done} of its {total} parts, and the same call goes on from there."
+    try:
+        yield
+    except DownloadError as error:
+        raise (DownloadError(f"{error} {kept}") if done else error) from None
+    except KeyboardInterrupt:
+        if done:
+            tell(kept)
+        raise

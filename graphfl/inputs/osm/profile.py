@@ -1,11 +1,13 @@
 """The road profile: which ways a vehicle may use, in which direction, and how fast."""
 
+import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from graphfl.base import checks
 from graphfl.errors import InputError
+from graphfl.inputs.osm.access import ACCESS_TAGS, AISLES, PATHS, SIDES, Tags, directions
 from graphfl.model.geography import Rank
 
 CREDIT = "© OpenStreetMap contributors"
@@ -29,19 +31,31 @@ SPEEDS: Mapping[str, float] = {  # km/h, where a way has no usable maxspeed
     "busway": 40,
     "other": 15,  # paths, tracks and pedestrian streets that are signed for emergency vehicles
 }
-OTHER = ("pedestrian", "track", "path", "footway", "cycleway", "bridleway")
-HIGHWAYS = (*(kind for kind in SPEEDS if kind != "other"), *OTHER)
-ACCESS = ("motorcar", "motor_vehicle", "vehicle", "access")  # the most specific first
-_ONEWAY = ("oneway:motorcar", "oneway:motor_vehicle", "oneway:vehicle", "oneway")
-_SIDES = ("forward", "backward")
+HIGHWAYS = (*(kind for kind in SPEEDS if kind != "other"), *PATHS)
+_NO_ROADS = frozenset(
+    {"abandoned", "bus_guideway", "bus_stop", "construction", "corridor", "crossing", "disused"}
+    | {"elevator", "emergency_bay", "escape", "no", "planned", "platform", "proposed", "raceway"}
+    | {"razed", "rest_area", "services", "steps", "traffic_island", "via_ferrata"}
+)
+CAPS: Mapping[str, Mapping[str, float]] = {  # the most km/h that the state of a road allows
+    "surface": dict.fromkeys(("compacted", "fine_gravel"), 80)
+    | dict.fromkeys(("paving_stones", "bricks", "metal"), 60)
+    | dict.fromkeys(("unpaved", "gravel", "pebblestone", "dirt", "earth", "ground"), 40)
+    | dict.fromkeys(("sett", "wood", "grass_paver"), 40)
+    | dict.fromkeys(("cobblestone", "unhewn_cobblestone", "clay", "grass"), 30)
+    | dict.fromkeys(("sand", "rock", "ice", "snow"), 20)
+    | {"mud": 10},
+    "smoothness": {"bad": 40, "very_bad": 20, "horrible": 10, "very_horrible": 5},
+    "tracktype": {"grade1": 60, "grade2": 40, "grade3": 30, "grade4": 25, "grade5": 20},
+}
+PART_ROAD = "graphfl:part_road"  # marks an edge that was merged from a road and something else
 TAGS = frozenset(
-    {*ACCESS, *_ONEWAY, "oneway:emergency", "maxspeed"}
-    | {"highway", "service", "area", "junction", "emergency", "bus", "psv"}
-    | {f"{key}:{side}" for key in (*ACCESS, "maxspeed") for side in _SIDES}
+    {*ACCESS_TAGS, *CAPS, "maxspeed", "tunnel", "bridge", "location", PART_ROAD}
+    | {f"maxspeed:{side}" for side in SIDES}
 )
 
-_YES = ("yes", "designated", "permissive", "official")
-_FOR_CARS = (*_YES, "destination", "customers", "unknown", "discouraged")
+_UNLIMITED = 140.0  # km/h for maxspeed=none: the highest limit that is common elsewhere
+_MAY_BE_UNLIMITED = ("motorway", "trunk", "primary")  # on lesser roads "none" means "no sign"
 _UNITS = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344, "knots": 1.852}
 _ZONES = {"walk": 7.0, "living_street": 10.0, "bicycle_road": 30.0, "urban": 50.0, "rural": 90.0}
 _ZONES_ELSEWHERE = {  # the countries that differ from those
@@ -61,6 +75,7 @@ class Road(NamedTuple):
     forward: float  # km/h
     backward: float
     assumed: bool
+    off_ground: bool = False
 
 
 def rank_of(highway: str | None) -> Rank:
@@ -70,7 +85,7 @@ def rank_of(highway: str | None) -> Rank:
         return Rank.MOTORWAY
     if kind in ("trunk", "primary", "secondary", "tertiary"):
         return Rank.MAIN
-    return Rank.SERVICE if kind in ("service", "busway", "other", *OTHER) else Rank.LOCAL
+    return Rank.SERVICE if kind in ("service", "busway", "other", *PATHS) else Rank.LOCAL
 
 
 def parse_speed(text: str) -> float | None:
@@ -104,68 +119,58 @@ def class_speeds(given: Any) -> dict[str, float]:
     }
 
 
-def road(tags: Mapping[str, str], profile: str, speeds: Mapping[str, float]) -> Road | None:
+def is_road(tags: Tags) -> bool:
+    """Say whether a way is built for motor traffic, whoever may use it."""
+    highway = tags.get("highway")
+    is_plain = highway in HIGHWAYS and highway not in PATHS and tags.get("service") not in AISLES
+    return (is_plain and tags.get("area") != "yes") or PART_ROAD in tags
+
+
+def is_unknown(tags: Tags) -> bool:
+    """Say whether a way is of a class that is neither a road's nor known to be something else."""
+    return tags.get("highway") not in HIGHWAYS and tags.get("highway") not in _NO_ROADS
+
+
+def may_be_road(tags: Tags) -> bool:
+    """Say whether a way has to be read: to be driven, or to be counted as lost."""
+    if "highway" not in tags:
+        return False
+    if is_road(tags) or is_unknown(tags):
+        return True
+    return tags["highway"] in HIGHWAYS and any(directions(tags, "ambulance"))
+
+
+def road(tags: Tags, profile: str, speeds: Mapping[str, float]) -> Road | None:
     """Apply the profile to the tags of a way. Return None if the vehicle cannot use it."""
     highway = tags.get("highway", "")
-    if highway not in HIGHWAYS or not _is_open(tags, profile):
+    if highway not in HIGHWAYS or not any(allowed := directions(tags, profile)):
         return None
-    kind = "other" if highway in OTHER else highway
-    limits = [
-        parse_speed(tags.get(f"maxspeed:{side}", "")) or parse_speed(tags.get("maxspeed", ""))
-        for side in _SIDES
-    ]
-    allowed = _directions(tags, profile)
+    kind = "other" if highway in PATHS else highway
+    limits = [_limit(tags, f"maxspeed:{side}") or _limit(tags, "maxspeed") for side in SIDES]
+    cap = min(cap_for(key, tags.get(key, "")) for key in CAPS)
     forward, backward = (
-        (limit or speeds[kind]) * ok for limit, ok in zip(limits, allowed, strict=True)
+        min(limit or speeds[kind], cap) if ok else 0.0
+        for limit, ok in zip(limits, allowed, strict=True)
     )
     assumed = any(ok and limit is None for limit, ok in zip(limits, allowed, strict=True))
-    return Road(kind, forward, backward, assumed) if any(allowed) else None
+    return Road(kind, forward, backward, assumed, _is_off_ground(tags))
 
 
-def _most_specific(tags: Mapping[str, str], keys: Iterable[str], default: str = "") -> str:
-    return next((tags[key] for key in keys if key in tags), default)
+def cap_for(key: str, text: str) -> float:
+    """Return the most km/h that one of the `CAPS` allows: the lowest, for a list of values."""
+    return min(CAPS[key].get(value.strip(), math.inf) for value in re.split("[;:/]", text.lower()))
 
 
-def _is_open(tags: Mapping[str, str], profile: str) -> bool:
-    highway, service = tags["highway"], tags.get("service")
-    access = _most_specific(tags, ACCESS, "yes").replace(" ", "").split(";")
-    if tags.get("area") == "yes":
-        return False
-    is_signed = (
-        tags.get("emergency") in (*_YES, "destination", "private")
-        or "emergency" in access
-        or service == "emergency_access"
+def _limit(tags: Tags, key: str) -> float | None:
+    text = tags.get(key, "").strip().lower()
+    if text in ("none", "de:motorway") and tags["highway"] in _MAY_BE_UNLIMITED:
+        return _UNLIMITED
+    return parse_speed(text)
+
+
+def _is_off_ground(tags: Tags) -> bool:
+    return (
+        tags.get("tunnel", "no") not in ("no", "building_passage", "culvert")
+        or tags.get("bridge", "no") != "no"
+        or tags.get("location") == "underground"
     )
-    if profile == "ambulance" and (is_signed or tags.get("emergency") == "no"):
-        return tags.get("emergency") != "no"
-    is_for_buses = highway == "busway" or tags.get("bus") in _YES or tags.get("psv") in _YES
-    if profile == "ambulance" and is_for_buses:
-        return True
-    if highway in OTHER or service in ("parking_aisle", "drive-through"):
-        return False
-    if profile == "ambulance":
-        return access != ["no"]
-    is_reserved = highway == "busway" or service == "emergency_access"
-    return not is_reserved and any(value in _FOR_CARS for value in access)
-
-
-def _directions(tags: Mapping[str, str], profile: str) -> tuple[bool, bool]:
-    if profile == "ambulance" and "oneway:emergency" in tags:
-        return _by_oneway(tags["oneway:emergency"], tags)
-    allowed = _by_oneway(_most_specific(tags, _ONEWAY), tags)
-    forward, backward = (
-        ok and _most_specific(tags, (f"{key}:{side}" for key in ACCESS)) != "no"
-        for ok, side in zip(allowed, _SIDES, strict=True)
-    )
-    return forward, backward
-
-
-def _by_oneway(oneway: str, tags: Mapping[str, str]) -> tuple[bool, bool]:
-    if oneway in ("no", "false", "0", "alternating"):
-        return True, True
-    if oneway == "reversible":  # its direction changes with the hour, so no plan can count on it
-        return False, False
-    if oneway in ("-1", "reverse"):
-        return False, True
-    is_implied = tags["highway"] == "motorway" or tags.get("junction") in ("roundabout", "circular")
-    return True, not (is_implied or oneway in ("yes", "true", "1"))

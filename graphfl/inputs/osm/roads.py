@@ -8,18 +8,19 @@ import numpy as np
 from graphfl.base.arrays import Flags, Floats, Ints, Labels
 from graphfl.base.labels import label_array
 from graphfl.errors import InputError
-from graphfl.inputs.osm.extract import NO_ID, Extract
+from graphfl.inputs.osm import joins
+from graphfl.inputs.osm.extract import NO_ID, Extract, steps
+from graphfl.inputs.osm.losses import Losses, count_losses
 from graphfl.inputs.osm.profile import Road, rank_of, road
 from graphfl.inputs.osm.traffic import State, factor_for
 from graphfl.model.geography import WGS84, Geography, Streets
 from graphfl.network.graph import Graph, build_graph
 
 PIECE = 200.0  # metres: no point of a road is much further than half of this from a node
-_EARTH = 6_371_009.0  # metres
 
 
 class Roads(NamedTuple):
-    """A road network. The last three are by street."""
+    """A road network. `way`, `length` and `assumed` are by street."""
 
     graph: Graph
     geography: Geography
@@ -28,6 +29,7 @@ class Roads(NamedTuple):
     way: Ints  # its place in the extract
     length: Floats  # metres
     assumed: Flags  # whether its speed is that of its class
+    losses: Losses
 
 
 class _Points(NamedTuple):
@@ -48,12 +50,16 @@ def build_roads(
 ) -> Roads:
     """Build the network under a profile and its speeds. The `named` ids are kept as nodes."""
     driven = [road(tags, *rules) for tags in extract.tags]
-    points = _usable_points(extract, np.array([one is not None for one in driven], bool))
+    is_driven = np.array([one is not None for one in driven], bool)
+    extract = joins.joined_at_the_date_line(extract, is_driven)
+    mapped = _measured(extract)
+    points = _usable(mapped, is_driven[extract.tagging[mapped.way]])
     if not len(points.node):
         raise InputError(
             f"{where} has no roads that the {rules[0]} profile can drive on. Check that it holds "
             "ways tagged highway=*, and their nodes."
         )
+    points, barriers = _parted_at_barriers(points, extract, rules[0])
     points = _with_long_steps_divided(points)
     is_last = np.isnan(points.step)
     _, same, uses = np.unique(points.node, return_inverse=True, return_counts=True)
@@ -79,38 +85,52 @@ def build_roads(
     start = np.append(0, np.cumsum(last - first + 1))
     shape = np.arange(start[-1]) + np.repeat(first - start[:-1], np.diff(start))
     rank = np.array([rank_of(kind.kind) for kind in kinds])[tagging]
-    streets = Streets(
-        ends, start, points.lonlat[shape], extract.name[way], rank, np.zeros(len(way), bool)
-    )
+    off_ground = np.array([kind.off_ground for kind in kinds])[tagging]
+    streets = Streets(ends, start, points.lonlat[shape], extract.name[way], rank, off_ground)
+    speed = np.array([(kind.forward, kind.backward) for kind in kinds], float)[tagging]
+    assumed = np.array([kind.assumed for kind in kinds])[tagging]
+    if extract.speed is not None:
+        is_given = (speed > 0) & ~np.isnan(extract.speed[way])
+        speed, assumed = np.where(is_given, extract.speed[way], speed), assumed & ~is_given.any(1)
     own = extract.labels
     return Roads(
-        _timed_graph(len(ids), ends, length, kinds, tagging, states),
+        _timed_graph(len(ids), ends, length, speed, _factors(kinds, states)[:, tagging]),
         Geography(points.lonlat[at[seen]], WGS84, streets),
         ids if own is None else label_array(own[n] if n >= 0 else n for n in ids.tolist()),
         is_junction[at[seen]],
         way,
         length,
-        np.array([kind.assumed for kind in kinds])[tagging],
+        assumed,
+        count_losses(extract, mapped.way, mapped.step, is_driven, barriers),
     )
 
 
-def _usable_points(extract: Extract, is_driven: Flags) -> _Points:
-    """Measure the steps of the ways that can be driven, and drop the points that are on none."""
+def _measured(extract: Extract) -> _Points:
     way = np.repeat(np.arange(len(extract.tagging)), np.diff(extract.start))
-    lon, lat = np.radians(extract.lonlat.T)
-    haversine = (
-        np.sin(np.diff(lat) / 2) ** 2
-        + np.cos(lat[1:]) * np.cos(lat[:-1]) * np.sin(np.diff(lon) / 2) ** 2
-    )
-    step = np.full(len(way), np.nan)
-    is_step = (way[1:] == way[:-1]) & is_driven[extract.tagging[way[1:]]]
-    step[:-1][is_step] = 2 * _EARTH * np.arcsin(np.sqrt(np.minimum(haversine[is_step], 1)))
+    step = steps(extract)
     if extract.length is not None:
         drawn = np.bincount(way, np.nan_to_num(step), len(extract.length))
         is_known = (drawn > 0) & (extract.length >= 0) & np.isfinite(extract.length)
         step *= np.divide(extract.length, drawn, out=np.ones(len(drawn)), where=is_known)[way]
-    kept = np.isfinite(step) | np.roll(np.isfinite(step), 1)
-    return _Points(extract.node[kept], extract.lonlat[kept], way[kept], step[kept])
+    return _Points(extract.node, extract.lonlat, way, step)
+
+
+def _usable(points: _Points, is_driven: Flags) -> _Points:
+    """Drop the points that are on no step that can be driven."""
+    is_step = np.isfinite(points.step) & is_driven
+    kept = is_step | np.roll(is_step, 1)
+    return _Points(points.node[kept], points.lonlat[kept], points.way[kept], points.step[kept])
+
+
+def _parted_at_barriers(points: _Points, extract: Extract, profile: str) -> tuple[_Points, int]:
+    """End the ways at each barrier that stops the vehicle, and count those."""
+    is_blocked = joins.blocked(extract, points.node, points.way, profile)
+    is_inner = np.isfinite(points.step) & np.roll(np.isfinite(points.step), 1)
+    source = np.repeat(np.arange(len(is_blocked)), 1 + (is_blocked & is_inner))
+    step = np.where(source == np.append(source[1:], -1), np.nan, points.step[source])
+    node = joins.parted(points.node[source], is_blocked[source])
+    count = len(np.unique(points.node[source][node != points.node[source]]))
+    return _Points(node, points.lonlat[source], points.way[source], step), count
 
 
 def _with_long_steps_divided(points: _Points) -> _Points:
@@ -136,17 +156,13 @@ def _piece_ends(along: Floats, is_junction: Flags) -> Flags:
     return np.asarray(np.diff(np.minimum(piece, count - 1), prepend=0) > 0)
 
 
-def _timed_graph(
-    n_nodes: int,
-    ends: Ints,
-    length: Floats,
-    kinds: Sequence[Road],
-    tagging: Ints,
-    states: Sequence[State],
-) -> Graph:
-    free_flow = np.array([(kind.forward, kind.backward) for kind in kinds])[tagging] / 3.6
-    factors = np.array([[factor_for(state, kind.kind) for kind in kinds] for state in states])
-    street, side = np.nonzero(free_flow)
-    speed = factors[:, tagging[street]] * free_flow[street, side]
+def _factors(kinds: Sequence[Road], states: Sequence[State]) -> Floats:
+    return np.array([[factor_for(state, kind.kind) for kind in kinds] for state in states], float)
+
+
+def _timed_graph(n_nodes: int, ends: Ints, length: Floats, kmh: Floats, factors: Floats) -> Graph:
+    """Time the streets, given their free-flow speed each way and each state's factor on it."""
+    street, side = np.nonzero(kmh)
+    speed = factors[:, street] * (kmh[street, side] / 3.6)
     time = np.divide(length[street], speed, out=np.full(speed.shape, np.inf), where=speed > 0)
     return build_graph(n_nodes, ends[street, side], ends[street, 1 - side], time)

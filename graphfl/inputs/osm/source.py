@@ -14,9 +14,11 @@ import shapely
 from graphfl.base import checks
 from graphfl.errors import InputError
 from graphfl.inputs.files import existing_file, plain_suffix
+from graphfl.inputs.osm.areas import cut_at_the_date_line
 from graphfl.inputs.osm.city import Driving, city_problem
-from graphfl.inputs.osm.extract import Extract
+from graphfl.inputs.osm.extract import Extract, Feature
 from graphfl.inputs.osm.profile import CREDIT
+from graphfl.inputs.osm.stations import STATIONS, station_table
 from graphfl.inputs.osm.traffic import State
 from graphfl.inputs.placing.assemble import Request
 from graphfl.inputs.tables.coordinates import parse_crs
@@ -32,7 +34,7 @@ class _Map(NamedTuple):
     name: str
     extract: Extract
     boundary: Any
-    stations: Callable[[], pd.DataFrame]
+    stations: Callable[[], list[Feature]]
 
 
 def from_osm(
@@ -62,15 +64,16 @@ def from_osm(
     Parameters
     ----------
     source : place name, polygon in degrees, GeoDataFrame, or file
-        Files are ``.pbf``, ``.osm``, ``.osm.gz``, ``.osm.bz2``, or GraphML saved by OSMnx.
+        Files are ``.pbf``, ``.osm``, ``.osm.gz``, ``.osm.bz2``, or GraphML saved by OSMnx,
+        whose ``travel_time`` or ``speed_kph`` is free flow unless `speeds` is given.
     states : list of State, optional
         By default quiet, normal and rush, whose speeds are illustrative.
     demand : table or file of points or polygons, or a mapping by OSM node id, optional
-        By default kilometres of street, without motorways and service roads.
+        By default kilometres of street, without motorways, service roads, bridges and tunnels.
     demand_weight : str or list of str, optional
         The column of weights in a demand table, or one for each state.
     candidates : table or file of points, or OSM node ids, optional
-        By default every junction that is not on a motorway.
+        By default every junction that is not on a motorway, on a bridge or in a tunnel.
     existing : like candidates, or "osm" for the mapped ambulance stations, optional
     direction : {"from_facility", "to_facility"}
     max_time : float or None
@@ -108,7 +111,7 @@ def from_osm(
             f"radius={radius!r} goes with a place name. Leave it out, or give boundary."
         )
     if is_path(source):
-        found = _from_file(existing_file(source))
+        found = _from_file(existing_file(source), own_times=not speeds)
     else:
         radius = None if radius is None else checks.positive("radius", radius, 1e6)
         buffer = checks.number("buffer", buffer, 0, 50_000)
@@ -117,8 +120,12 @@ def from_osm(
         )
     inner = found.boundary if inner is None else inner
     if isinstance(existing, str) and existing == "osm":
-        request = replace(request, existing=_mapped(found.stations(), found.name, inner))
+        request = replace(
+            request, existing=_mapped(station_table(found.stations()), found.name, inner)
+        )
     about = About(found.name, credit=CREDIT)
+    if found.extract.speed is not None:
+        about = about._replace(roads=("The file's own times are free flow, where it has them.",))
     return city_problem(found.extract, about, driving, request, boundary=inner)
 
 
@@ -134,7 +141,7 @@ def is_path(source: Any) -> bool:
     return bool(has_suffix or has_root or os.path.isfile(source) or os.path.isdir(folder))  # noqa: PTH112, PTH113
 
 
-def _from_file(path: Path) -> _Map:
+def _from_file(path: Path, *, own_times: bool) -> _Map:
     if plain_suffix(path) not in MAP_SUFFIXES:
         raise InputError(
             f"{path}: roads are read from .pbf, .osm, .osm.gz, .osm.bz2 and .graphml files. Use "
@@ -143,26 +150,27 @@ def _from_file(path: Path) -> _Map:
     if plain_suffix(path) == ".graphml":
         from graphfl.inputs.osm.graphml import read_graphml
 
-        return _Map(path.name, read_graphml(path), None, pd.DataFrame)
-    from graphfl.inputs.osm.files import read_roads, read_stations
+        return _Map(path.name, read_graphml(path, own_times=own_times), None, list)
+    from graphfl.inputs.osm.files import read_file
 
-    return _Map(path.name, read_roads(path), None, lambda: read_stations(path))
+    extract, features = read_file(path, STATIONS)
+    return _Map(path.name, extract, None, lambda: features)
 
 
 def _from_servers(
     source: Any, radius: float | None, buffer: float, timeout: float, refresh: bool
 ) -> _Map:
     from graphfl.inputs.osm.download import Downloader
+    from graphfl.inputs.osm.places import find_place
 
-    downloader = Downloader(timeout, bool(refresh))
     if not isinstance(source, str):
         name, boundary = "the given area", _polygon(source, "source")
     elif source.strip():
-        name, boundary = downloader.place(" ".join(source.split()), radius)
+        name, boundary = find_place(" ".join(source.split()), radius, timeout, refresh=refresh)
     else:
         raise InputError('The place name is empty. Give one, such as "Piedmont, California".')
-    extract = downloader.roads(name, boundary, buffer)
-    return _Map(name, extract, boundary, lambda: downloader.stations(boundary))
+    downloader = Downloader(name, boundary, buffer, timeout, bool(refresh))
+    return _Map(name, downloader.roads(), boundary, downloader.stations)
 
 
 def _polygon(given: Any, keyword: str) -> Any:
@@ -179,14 +187,16 @@ def _polygon(given: Any, keyword: str) -> Any:
             f"{keyword} is a {type(given).__name__} with no polygon in it. Give a Shapely polygon "
             f"or a GeoDataFrame of them{', a place name, or an OSM file' * (keyword == 'source')}."
         )
-    united = shapely.union_all(shapely.make_valid(shapes[shapely.area(shapes) > 0]))
-    shape = shapely.transform(united, lambda xy: reproject(xy, crs, WGS84))
-    if not (np.abs(shape.bounds) <= (180, 90, 180, 90)).all():
+    shapes = shapely.transform(
+        shapes[shapely.area(shapes) > 0], lambda xy: reproject(xy, crs, WGS84)
+    )
+    bounds = tuple(shapely.total_bounds(shapes).tolist())
+    if not (np.abs(bounds) <= (180, 90, 180, 90)).all():
         raise InputError(
-            f"{keyword} has the bounds {shape.bounds}, which are not longitude and latitude. Give "
+            f"{keyword} has the bounds {bounds}, which are not longitude and latitude. Give "
             "it in degrees, longitude first, or as a GeoDataFrame with its CRS."
         )
-    return shape
+    return cut_at_the_date_line(shapes)
 
 
 def _mapped(stations: pd.DataFrame, name: str, boundary: Any) -> pd.DataFrame:

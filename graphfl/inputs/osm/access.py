@@ -33,6 +33,11 @@ _FIXED = frozenset(
     | {"kissing_gate", "motorcycle_barrier", "planter", "retaining_wall", "stile", "tank_trap"}
     | {"turnstile", "wall"}
 )
+BARRIERS = _FIXED | {  # and those that open, which stop only a vehicle that their tags forbid
+    *("barrier_board", "border_control", "bump_gate", "cattle_grid", "chain", "entrance", "gate"),
+    *("hampshire_gate", "height_restrictor", "kerb", "lift_gate", "rope", "sally_port", "spikes"),
+    *("sliding_beam", "sliding_gate", "sump_buster", "swing_gate", "toll_booth", "wedge", "yes"),
+}
 _MOVABLE = ("removable", "rising", "foldable", "retractable", "flexible")
 
 
@@ -54,6 +59,8 @@ def directions(tags: Tags, profile: str) -> tuple[bool, bool]:
 def stops(barrier: Tags, way: Tags, profile: str) -> bool:
     """Say whether a barrier on a node of a way stops the vehicle."""
     kind, access = barrier["barrier"], _access(barrier)
+    if kind not in BARRIERS:
+        return False
     if profile == "ambulance":
         if barrier.get("emergency") == "no":
             return True

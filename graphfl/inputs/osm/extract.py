@@ -11,6 +11,7 @@ from graphfl.inputs.osm.access import Tags
 from graphfl.inputs.osm.profile import TAGS
 
 NO_ID = np.iinfo(np.int64).min  # a point that only shapes its way
+LOST = np.full((1, 2), np.nan)  # the line of a member that the source lacks
 _EARTH = 6_371_009.0  # metres
 
 Element = Mapping[str, Any]  # a node, way or relation as Overpass writes it
@@ -38,7 +39,7 @@ class Feature(NamedTuple):
     kind: str
     id: int
     tags: Tags
-    lines: list[Floats]  # a node's one point, a way, or a relation's members; NaN for a lost node
+    lines: list[Floats]  # a node's one point, a way, or a relation's ways; NaN for what is lost
 
 
 class Ways:
@@ -81,7 +82,7 @@ def steps(extract: Extract) -> Floats:
 
 def is_wanted(tags: Tags, wanted: Wanted) -> bool:
     """Say whether any of the tags is wanted."""
-    return any(tags.get(key) in values for key, values in wanted.items())
+    return any(key in tags and tags[key] in values for key, values in wanted.items())
 
 
 def _by_id(elements: Iterable[Element]) -> dict[tuple[str, int], Element]:
@@ -115,11 +116,11 @@ def features_among(elements: Iterable[Element], wanted: Wanted) -> list[Feature]
 
     def lines(kind: str, number: int) -> list[Floats]:
         if (kind, number) not in by_id:
-            return []
+            return [LOST]
         element = by_id[kind, number]
         if kind != "relation":
             return [_located([number] if kind == "node" else element["nodes"], by_id)]
-        members = [m for m in element.get("members", ()) if m["type"] != "relation"]
+        members = [m for m in element.get("members", ()) if m["type"] == "way"]
         return [line for member in members for line in lines(member["type"], member["ref"])]
 
     return [

@@ -65,7 +65,7 @@ def report_losses(losses: Losses, where: str, profile: str) -> tuple[str, ...]:
         share = unknown / (unknown + losses.kept)
         kinds = listed([kind for kind, _ in losses.unknown.most_common()], 3)
         note(
-            f"{unknown / 1000:,.1f} km ({_percent(share)}) are left out because their class of "
+            f"{_distance(unknown)} ({_percent(share)}) are left out because their class of "
             f"road is not known: {kinds}.",
             remedy="Set highway to one of OpenStreetMap's classes, such as residential.",
             is_much=share > _MUCH_UNKNOWN,
@@ -73,7 +73,7 @@ def report_losses(losses: Losses, where: str, profile: str) -> tuple[str, ...]:
     if losses.closed:
         share = losses.closed / (losses.closed + losses.kept)
         note(
-            f"{losses.closed / 1000:,.1f} km of road ({_percent(share)}) are mapped as closed to "
+            f"{_distance(losses.closed)} of road ({_percent(share)}) are mapped as closed to "
             f"the {profile} profile, and are left out.",
             remedy="Check the profile, and the access tags of those roads.",
             is_much=share > _MUCH_CLOSED,
@@ -81,6 +81,10 @@ def report_losses(losses: Losses, where: str, profile: str) -> tuple[str, ...]:
     if losses.barriers:
         note(f"Barriers stop the vehicle at {losses.barriers:,} of the nodes.")
     return tuple(notes)
+
+
+def _distance(metres: float) -> str:
+    return f"{metres / 1000:,.1f} km" if metres >= 100 else f"{metres:.0f} m"
 
 
 def _percent(share: float) -> str:

@@ -6,9 +6,9 @@ import osmium
 import shapely
 
 QUERY = re.compile(r"\[out:json\]\[timeout:(\d+)\];\((.+)\);\(\._;>;\);out;")
-STATEMENT = re.compile(r'(node|way|nwr|wr)((?:\[~?"[^"]*"(?:!?~"[^"]*")?\])+)\(poly:"([^"]+)"\);')
+STATEMENT = re.compile(r'(way|nwr)((?:\[~?"[^"]*"(?:!?~"[^"]*")?\])+)\(poly:"([^"]+)"\);')
 FILTER = re.compile(r'\[(~?)"([^"]*)"(?:(!?~)"([^"]*)")?\]')
-KINDS = {"nwr": ("node", "way", "relation"), "wr": ("way", "relation")}
+KINDS = {"nwr": ("node", "way", "relation")}
 TYPES = {"n": "node", "w": "way", "r": "relation"}
 
 

@@ -1,6 +1,7 @@
 """Make a problem of an extract: its default demand and candidates, and what was assumed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,12 +13,13 @@ from graphfl.base.arrays import Flags, Floats, Ints
 from graphfl.base.labels import Index
 from graphfl.errors import InputError
 from graphfl.inputs.osm import traffic
-from graphfl.inputs.osm.extract import Extract
+from graphfl.inputs.osm.extract import Extract, Feature
+from graphfl.inputs.osm.landmarks import landmarks
 from graphfl.inputs.osm.losses import report_losses
 from graphfl.inputs.osm.profile import PROFILES, SPEEDS, class_speeds
 from graphfl.inputs.osm.roads import Roads, build_roads
 from graphfl.inputs.placing.assemble import Request, assemble
-from graphfl.model.geography import Rank
+from graphfl.model.geography import Geography, Rank
 from graphfl.model.instance import About
 from graphfl.network.graph import strong_components, tails
 from graphfl.problem import Problem
@@ -46,6 +48,7 @@ def city_problem(
     *,
     boundary: Any = None,
     people: Floats | None = None,
+    features: Sequence[Feature] = (),
 ) -> Problem:
     """Build the problem. `people`, by way, take the place of street length as default demand."""
     rules = (driving.profile, driving.speeds)
@@ -73,9 +76,8 @@ def city_problem(
     choices = (junctions & ~on_motorway, junctions, on_ground, roads.is_junction & inside, inside)
     sites = np.flatnonzero(next(choice for choice in choices if choice.any()))
 
-    network = traffic.road_network(
-        roads.graph, Index(roads.labels), roads.geography, driving.states
-    )
+    geography = _with_landmarks(roads.geography, features)
+    network = traffic.road_network(roads.graph, Index(roads.labels), geography, driving.states)
     about = traffic.described(about, driving.states)._replace(
         demand=about.demand or "km of street, standing in for population",
         roads=(
@@ -85,6 +87,15 @@ def city_problem(
         ),
     )
     return assemble(network, request, about, weight * inside, sites)
+
+
+def _with_landmarks(geography: Geography, features: Sequence[Feature]) -> Geography:
+    """Add water and names. A map can do without them, so a shape beyond repair is no error."""
+    try:
+        found: dict[str, Any] = {"landmarks": landmarks(features, geography.xy)}
+    except shapely.errors.ShapelyError:
+        return geography
+    return replace(geography, **found) if hasattr(geography, "landmarks") else geography
 
 
 def _named_nodes(request: Request) -> Ints:

@@ -2,19 +2,22 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from graphfl.errors import DownloadError, InputError, tell
+from graphfl.errors import DownloadError, GraphFLError, InputError, tell
 from graphfl.inputs.osm import areas, cache, queries, servers
 from graphfl.inputs.osm.extract import Element, Extract, Feature, features_among, roads_among
+from graphfl.inputs.osm.landmarks import LANDMARKS
 from graphfl.inputs.osm.servers import OVERPASS
 from graphfl.inputs.osm.stations import STATIONS
 
 LARGEST_AREA = 10_000  # square kilometres
 _LEAST_BUFFER = 500.0  # metres, so that streets along the boundary stay joined
 _PARTS_LAST = 7 * 86_400  # seconds: older parts may no longer fit the new ones beside them
+_GIVEN_UP_FOR = 86_400  # seconds for which landmarks that did not come are not asked for again
 
 
 class Downloader(NamedTuple):
@@ -40,10 +43,24 @@ class Downloader(NamedTuple):
 
     def stations(self) -> list[Feature]:
         """Return the ambulance stations that are mapped there."""
-        elements = self._elements(
-            "stations", queries.selecting(STATIONS), lambda part: features_among(part, STATIONS)
-        )
-        return features_among(elements, STATIONS)
+        gather = partial(features_among, wanted=STATIONS)
+        return gather(self._elements("stations", queries.selecting(STATIONS), gather))
+
+    def landmarks(self) -> list[Feature]:
+        """Return the water and the named places there, or none if the first try fails."""
+        failure = f"no landmarks {self.boundary.wkb_hex}"
+        if not self.refresh and cache.recall(failure, _GIVEN_UP_FOR):
+            return []
+        gather = partial(features_among, wanted=LANDMARKS)
+        try:
+            selectors = queries.selecting(LANDMARKS)
+            elements = self._elements("water and place names", selectors, gather, retries=0)
+        except GraphFLError:
+            tell("They did not come, so maps will lack them. Use refresh to try again.")
+            cache.store(failure, True)
+            return []
+        cache.forget(failure)
+        return gather(elements)
 
     def _elements(
         self,

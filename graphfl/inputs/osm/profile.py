@@ -137,7 +137,8 @@ def may_be_road(tags: Tags) -> bool:
         return False
     if is_road(tags) or is_unknown(tags):
         return True
-    return tags["highway"] in HIGHWAYS and any(directions(tags, "ambulance"))
+    has_signs = len(ACCESS_TAGS.intersection(tags)) > 1  # most paths have none, and this is quick
+    return has_signs and tags["highway"] in HIGHWAYS and any(directions(tags, "ambulance"))
 
 
 def road(tags: Tags, profile: str, speeds: Mapping[str, float]) -> Road | None:

@@ -26,9 +26,9 @@ ROADS = (
 )
 
 
-def selecting(wanted: Wanted, kinds: str = "nwr") -> tuple[str, ...]:
+def selecting(wanted: Wanted) -> tuple[str, ...]:
     """Return the selectors of the wanted features."""
-    return tuple(f'{kinds}["{key}"~{_any_of(values)}]' for key, values in wanted.items())
+    return tuple(f'nwr["{key}"~{_any_of(values)}]' for key, values in wanted.items())
 
 
 def query(selectors: Iterable[str], polygons: list[Any]) -> str:

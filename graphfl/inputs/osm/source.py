@@ -17,6 +17,7 @@ from graphfl.inputs.files import existing_file, plain_suffix
 from graphfl.inputs.osm.areas import cut_at_the_date_line
 from graphfl.inputs.osm.city import Driving, city_problem
 from graphfl.inputs.osm.extract import Extract, Feature
+from graphfl.inputs.osm.landmarks import LANDMARKS
 from graphfl.inputs.osm.profile import CREDIT
 from graphfl.inputs.osm.stations import STATIONS, station_table
 from graphfl.inputs.osm.traffic import State
@@ -35,6 +36,7 @@ class _Map(NamedTuple):
     extract: Extract
     boundary: Any
     stations: Callable[[], list[Feature]]
+    landmarks: Callable[[], list[Feature]]
 
 
 def from_osm(
@@ -126,7 +128,9 @@ def from_osm(
     about = About(found.name, credit=CREDIT)
     if found.extract.speed is not None:
         about = about._replace(roads=("The file's own times are free flow, where it has them.",))
-    return city_problem(found.extract, about, driving, request, boundary=inner)
+    return city_problem(
+        found.extract, about, driving, request, boundary=inner, features=found.landmarks()
+    )
 
 
 def is_path(source: Any) -> bool:
@@ -150,11 +154,11 @@ def _from_file(path: Path, *, own_times: bool) -> _Map:
     if plain_suffix(path) == ".graphml":
         from graphfl.inputs.osm.graphml import read_graphml
 
-        return _Map(path.name, read_graphml(path, own_times=own_times), None, list)
+        return _Map(path.name, read_graphml(path, own_times=own_times), None, list, list)
     from graphfl.inputs.osm.files import read_file
 
-    extract, features = read_file(path, STATIONS)
-    return _Map(path.name, extract, None, lambda: features)
+    extract, features = read_file(path, {**STATIONS, **LANDMARKS})
+    return _Map(path.name, extract, None, lambda: features, lambda: features)
 
 
 def _from_servers(
@@ -170,7 +174,7 @@ def _from_servers(
     else:
         raise InputError('The place name is empty. Give one, such as "Piedmont, California".')
     downloader = Downloader(name, boundary, buffer, timeout, bool(refresh))
-    return _Map(name, downloader.roads(), boundary, downloader.stations)
+    return _Map(name, downloader.roads(), boundary, downloader.stations, downloader.landmarks)
 
 
 def _polygon(given: Any, keyword: str) -> Any:

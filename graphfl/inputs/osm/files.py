@@ -20,7 +20,17 @@ from graphfl.errors import InputError
 from graphfl.inputs.files import opened, plain_suffix, reading
 from graphfl.inputs.osm.access import BARRIERS
 from graphfl.inputs.osm.extract import LOST, Extract, Feature, Wanted, Ways, is_wanted
-from graphfl.inputs.osm.objects import NOWHERE, Object, Objects, OsmFile, copy, degrees
+from graphfl.inputs.osm.objects import (
+    NOWHERE,
+    Object,
+    Objects,
+    OsmFile,
+    copy,
+    degrees,
+    outline_of,
+    points_of,
+    tags_of,
+)
 from graphfl.inputs.osm.profile import may_be_road
 
 # Bytes of memory, for node locations and roads, to each byte of the file.
@@ -38,12 +48,14 @@ def read_file(path: Path, wanted: Wanted) -> tuple[Extract, list[Feature]]:
         file = OsmFile(path)
         deleted = _deleted(path, file.header.get("generator"))
         chosen, relations, is_located = _choose(file, wanted)
-        nodes, ways = _take(file, chosen - deleted["way"], wanted, is_located=is_located)
+        members = {way for relation in relations.values() for way in relation.parts}
+        chosen = (chosen | members) - deleted["way"]
+        nodes, ways = _take(file, chosen, members, wanted, is_located=is_located)
         points = np.frombuffer(b"".join(way.parts for way in ways.values()), np.int64)
         node, lonlat = points[::3].copy(), degrees(points)
-        is_sorted = file.header.get("sorting") == "Type_then_ID" and node.min(initial=0) >= 0
         # osmium's index misses negative ids and nodes that follow ways, and mixes up versions.
-        is_doubtful = np.isnan(lonlat[:, 0]) & (is_located or not is_sorted) | file.is_history
+        is_indexed = file.header.get("sorting") == "Type_then_ID" and not is_located
+        is_doubtful = np.isnan(lonlat[:, 0]) & ((node < 0) | (not is_indexed)) | file.is_history
         if is_doubtful.any():
             _look_again(file, nodes, node, lonlat, is_doubtful)
         if file.is_history:
@@ -76,7 +88,7 @@ def _among(objects: Objects, wanted: Wanted) -> list[tuple[int, Object]]:
 
 
 def _choose(file: OsmFile, wanted: Wanted) -> tuple[set[int], Objects, bool]:
-    """Return the ids of ways to read, the relations, and whether ways carry their own locations."""
+    """Return the ids of tagged ways, the relations, and whether ways carry their own locations."""
     chosen: set[int] = set()
     relations: Objects = {}
     is_located = False
@@ -88,12 +100,11 @@ def _choose(file: OsmFile, wanted: Wanted) -> tuple[set[int], Objects, bool]:
                     is_located |= one.nodes[0].location.valid()
         elif is_wanted(one.tags, wanted) and file.is_newest(one, relations):
             relations[one.id] = copy(one)
-            chosen.update(relations[one.id].parts)
     return chosen, relations, is_located
 
 
 def _take(
-    file: OsmFile, chosen: set[int], wanted: Wanted, *, is_located: bool
+    file: OsmFile, chosen: set[int], members: set[int], wanted: Wanted, *, is_located: bool
 ) -> tuple[Objects, Objects]:
     """Return the barriers and other tagged nodes, and the chosen ways."""
     by_key = {"barrier": BARRIERS, **wanted}
@@ -107,8 +118,14 @@ def _take(
     ways: Objects = {}
     for one in objects if is_located else objects.with_locations():
         if one.is_way():
-            if one.id in chosen and file.is_newest(one, ways):
-                ways[one.id] = copy(one)
+            if (number := one.id) not in chosen or not file.is_newest(one, ways):
+                continue
+            if may_be_road(tags := tags_of(one)):
+                ways[number] = Object(one.version, tags, points_of(one))
+            elif number in members or is_wanted(tags, wanted):
+                ways[number] = Object(one.version, tags, outline_of(one))
+            else:  # a footpath, or a road no longer
+                ways[number] = Object(one.version, {}, b"")
         elif file.is_newest(one, nodes):
             nodes[one.id] = copy(one)
     return nodes, ways

@@ -1,18 +1,24 @@
 """Open an OSM file with osmium, and copy the newest version of its objects."""
 
 from array import array
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import osmium
+import osmium.geom
 from osmium.osm import NODE
 
 from graphfl.base.arrays import Floats
 from graphfl.inputs.files import plain_suffix, unpacked
+from graphfl.inputs.osm.extract import NO_ID
 
 _FIXED_POINT = 1e7  # osmium's coordinates are whole numbers of this many to the degree
 NOWHERE = (0, 2**31 - 1, 2**31 - 1)  # a point without a location
+_LONG_WAY = 8  # nodes, beyond which a line is copied sooner as WKB than point by point
+_WKB, _WKB_HEADER = osmium.geom.WKBFactory(), 9  # bytes: the order, the type and the count
 
 
 class Object(NamedTuple):
@@ -77,15 +83,39 @@ def degrees(points: Any) -> Floats:
 
 def copy(one: Any) -> Object:
     """Copy what osmium lends. A deleted object has no tags and no place."""
-    parts = array("q")
     if not one.visible:
-        return Object(one.version, {}, parts)
+        return Object(one.version, {}, array("q"))
     if one.is_way():
-        for node in one.nodes:
-            location = node.location
-            parts.extend((node.ref, location.x, location.y))
+        parts = points_of(one)
     elif one.is_node():
-        parts.extend((one.id, one.location.x, one.location.y))
+        parts = array("q", (one.id, one.location.x, one.location.y))
     else:
-        parts.extend(member.ref for member in one.members if member.type == "w")
-    return Object(one.version, dict(iter(one.tags)), parts)
+        parts = array("q", (member.ref for member in one.members if member.type == "w"))
+    return Object(one.version, tags_of(one), parts)
+
+
+def tags_of(one: Any) -> dict[str, str]:
+    """Copy an object's tags."""
+    # Counting them spares the C++ exception that ends the iterator, which is slow.
+    return dict(islice(one.tags, len(one.tags))) if one.visible else {}
+
+
+def points_of(way: Any) -> Any:
+    """Copy the id, x and y of each point of a way."""
+    parts = array("q")
+    for node in way.nodes:
+        location = node.location
+        parts.extend((node.ref, location.x, location.y))
+    return parts
+
+
+def outline_of(way: Any) -> Any:
+    """Copy the points of a way whose nodes need no ids, which for a long one is much quicker."""
+    if len(way.nodes) > _LONG_WAY:
+        with suppress(osmium.InvalidLocationError, RuntimeError):
+            line = bytes.fromhex(_WKB.create_linestring(way.nodes, osmium.geom.ALL))
+            xy = np.frombuffer(line, float, offset=_WKB_HEADER).reshape(-1, 2)
+            parts = np.full((len(xy), 3), NO_ID)
+            parts[:, 1:] = np.rint(xy * _FIXED_POINT)
+            return parts.ravel()
+    return points_of(way)

@@ -68,6 +68,16 @@ def test_lakes_islands_and_rivers(found):
     assert pickle.loads(pickle.dumps(landmarks)).rivers == landmarks.rivers
 
 
+@pytest.mark.parametrize("lost", [None, 5003])
+def test_a_long_shore_is_read_exactly_or_up_to_its_gap(landmarks_of, tmp_path, lost):
+    corners = shapely.get_coordinates(shapely.Point(400, 400).buffer(300, quad_segs=4))[:-1]
+    items = [item for item in outline(50, corners, WATER) if item["id"] != lost]
+    landmarks = landmarks_of(write_any(tmp_path / "town.osm.pbf", [*TOWN, *items]))
+    assert len(landmarks.water) == (lost is None)
+    drawn = shapely.get_coordinates([*landmarks.water, *landmarks.shores]).round(7)
+    assert set(map(tuple, drawn)) == {(one["lon"], one["lat"]) for one in items if "lon" in one}
+
+
 def test_the_island_of_a_lake_that_is_cut_off_is_not_flooded(found):
     landmarks = found(*ring(51, 60, 90), lake(50, 51))
     assert (len(landmarks.water), len(landmarks.shores)) == (0, 1)

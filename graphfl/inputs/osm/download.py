@@ -47,20 +47,19 @@ class Downloader(NamedTuple):
         return gather(self._elements("stations", queries.selecting(STATIONS), gather))
 
     def landmarks(self) -> list[Feature]:
-        """Return the water and the named places there, or none if the first try fails."""
-        failure = f"no landmarks {self.boundary.wkb_hex}"
-        if not self.refresh and cache.recall(failure, _GIVEN_UP_FOR):
-            return []
-        gather = partial(features_among, wanted=LANDMARKS)
-        try:
-            selectors = queries.selecting(LANDMARKS)
-            elements = self._elements("water and place names", selectors, gather, retries=0)
-        except GraphFLError:
-            tell("They did not come, so maps will lack them. Use refresh to try again.")
-            cache.store(failure, True)
-            return []
-        cache.forget(failure)
-        return gather(elements)
+        """Return the water and the named places there, or do without if the first try fails."""
+        selectors, gather = queries.selecting(LANDMARKS), partial(features_among, wanted=LANDMARKS)
+        question = self._question(selectors)
+        if self.refresh or not cache.recall(f"failed {question}", _GIVEN_UP_FOR):
+            try:
+                return gather(self._elements("water and place names", selectors, gather, retries=0))
+            except GraphFLError:
+                tell("They did not come, so maps may lack them. Use refresh to try again.")
+                cache.store(f"failed {question}", True)
+        return gather(cache.recall(question) or [])
+
+    def _question(self, selectors: Sequence[str]) -> str:
+        return f"{selectors} {self.buffer:g} {self.boundary.wkb_hex}"
 
     def _elements(
         self,
@@ -72,7 +71,7 @@ class Downloader(NamedTuple):
         retries: int = servers.RETRIES,
     ) -> list[Element]:
         """Return the whole answer. Until there is one, each part that passes `check` is kept."""
-        question = f"{selectors} {self.buffer:g} {self.boundary.wkb_hex}"
+        question = self._question(selectors)
         if not self.refresh and (known := cache.recall(question)) is not None:
             return list(known)
         groups = areas.request_parts(self.boundary, max(self.buffer, _LEAST_BUFFER))

@@ -138,9 +138,11 @@ def test_a_download_does_without_them_and_does_not_keep_asking(server, landmarks
     for _ in range(2):
         assert not landmarks_of(AREA, timeout=1 if bad is STALL else 30).water
     assert len(server.asked) == 2
-    assert "maps will lack them" in capsys.readouterr().err
+    assert "maps may lack them" in capsys.readouterr().err
     assert landmarks_of(AREA, refresh=True).water
     assert landmarks_of(AREA).water
+    server.replies["roads"] = [TRUE, CUT]
+    assert landmarks_of(AREA, refresh=True).water  # those from before
 
 
 def test_malta_has_its_sea_and_its_capital(data, landmarks_of):

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 class Problem:
     """A network with its demand and sites, ready for `solve`. It never changes.
 
-    Build one with `from_osm`, `from_networkx`, `from_edges`, `from_matrix` or `sample`.
+    Build one with `from_osm`, `from_lines`, `from_networkx`, `from_edges`, `from_pairs`,
+    `from_matrix` or `sample`.
     """
 
     __slots__ = ("_instance",)

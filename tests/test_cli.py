@@ -1,7 +1,10 @@
 import json
 import signal
 
+import geopandas as gpd
 import networkx as nx
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -112,6 +115,63 @@ def test_flags_for_directions_and_stand_ins(run, tmp_path):
 def test_what_was_read_is_printed(run):
     err = run("evaluate town.osm --existing stations.csv")[2]
     assert "existing (stations.csv): position = lon, lat (guessed); crs = EPSG:4326" in err
+
+
+def test_calibrate_and_use_the_file(run, tmp_path):
+    rng = np.random.default_rng(0)
+    to = rng.integers(6, size=(90, 2)) * 150
+    log = pd.DataFrame([lonlat(*xy) for xy in to], columns=["Ost", "Nord"])
+    log["start"] = pd.date_range("2024-03-01", periods=90, freq="97min").strftime("%d/%m/%Y %H:%M")
+    log.assign(seconds=100 + to.sum(axis=1) / 5, origin=1).to_csv("runs.csv", index=False)
+    line = "calibrate town.osm --runs runs.csv --read runs.x=Ost --read runs.y=Nord "
+    assert "is ambiguous" in run(line)[2]
+    code, out, _ = run(line + "--dayfirst --periods night=20-8 -o times.json -o fit.html")
+    assert (code, "start-up 100 s" in out) == (0, True)
+    code, out, _ = run("solve town.osm --calibration times.json --facilities 36 --json")
+    found = json.loads(out)
+    assert (found["mean_time"], list(found["states"])) == (
+        pytest.approx(100, 0.01),
+        ["night", "other"],
+    )
+    assert "90 observed runs of 2024-03-01" in " ".join(found["assumptions"])
+    assert (
+        "would overwrite" in run("solve town.osm --add 1 --calibration times.json -o times.json")[2]
+    )
+
+
+def test_start_up_and_spread(run):
+    def mean(flags):
+        return json.loads(run(f"solve town.osm --facilities 36 --json {flags}")[1])["mean_time"]
+
+    assert (mean(""), mean("--startup 0")) == (45, 0)
+    assert mean("--state a:0.5:1 --state b:0.5:1 --startup 10 --startup 1min") == 35
+    assert mean("--spread 0.4") == pytest.approx(45 * np.exp(0.08))
+    assert "illustrative" in run("solve town.osm --facilities 1 --spread 0.4")[1]
+
+
+@pytest.mark.parametrize(
+    ("flags", "total"),
+    [
+        ("--speed 36", 90),
+        ("--speed limit", 120),
+        ("--class-column kind --speed main=72 --speed side=36", 60),
+        ("--weight minutes --level none", 5),
+    ],
+)
+def test_street_centrelines(run, flags, total):
+    wkt = gpd.GeoSeries.from_wkt(
+        ["LINESTRING (0 0, 600 0)", "LINESTRING (300 0.5, 300 300)"], crs=27700
+    )
+    columns = {"limit": [36, 18], "kind": ["main", "side"], "minutes": [4, 1]}
+    gpd.GeoDataFrame(columns, geometry=wkt).to_file("streets.gpkg")
+    out = run(f"solve streets.gpkg --facilities 1 --json {flags}")[1]
+    assert json.loads(out)["objective"] == pytest.approx(total, 0.01)
+
+
+def test_pairs(run, tmp_path):
+    (tmp_path / "od.csv").write_text("a,b,t\n1,1,4\n1,2,9\n2,1,6\n2,2,5\n")
+    out = run("solve od.csv --site-column a --place-column b --weight t --facilities 1 --json")[1]
+    assert (json.loads(out)["sites"], json.loads(out)["objective"]) == ([2], 11)
 
 
 def test_sweep(run, tmp_path):

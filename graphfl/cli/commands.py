@@ -8,6 +8,7 @@ import typer
 
 import graphfl
 from graphfl.cli import parsing
+from graphfl.cli.calibrating import calibrate
 from graphfl.cli.options import Output, Scoring, Search, Source, Text, goal, grouped
 from graphfl.errors import GraphFLError, GraphFLWarning, InputError, tell
 
@@ -122,6 +123,9 @@ def sweep(
     keywords = running.scoring_keywords(scoring) | running.search_keywords(search, output)
     keywords["n_facilities"] = parsing.counts(facilities, "--facilities")
     running.run(source, output, graphfl.sweep, keywords, SWEEP_SUFFIXES)
+
+
+app.command()(grouped(calibrate))
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

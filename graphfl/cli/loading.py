@@ -2,8 +2,10 @@
 
 import inspect
 import io
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import cycle
 from typing import Any
 
 import graphfl
@@ -11,7 +13,10 @@ from graphfl.cli import parsing, times
 from graphfl.cli.options import Source
 from graphfl.errors import InputError
 from graphfl.inputs.files import existing_file, plain_suffix, reading, unpacked
+from graphfl.inputs.lines.drawing import holds_lines
 from graphfl.inputs.osm.source import MAP_SUFFIXES, is_path
+from graphfl.inputs.osm.traffic import ILLUSTRATIVE, Illustrative
+from graphfl.inputs.tables.read import TEXT, read_table
 
 _FLAGS = {
     "states": "state",
@@ -20,16 +25,20 @@ _FLAGS = {
     "directed": "undirected",
     "source": "source_column",
     "target": "target_column",
+    "site": "site_column",
+    "place": "place_column",
 }
+_LOGS = ("runs", "calls")
+_OF_LINES = ("speed", "class_column", "speed_unit", "default_speed", "level", "tolerance")
 
 
 def load(flags: Source) -> graphfl.Problem:
     """Call the reader that suits the source, with the keywords that were given."""
+    calibration = flags.calibration and graphfl.Calibration.load(flags.calibration)
     tables = _tables(flags)
-    keywords = {
-        name: value for name, value in _keywords(flags, tables).items() if value is not None
-    }
     reader, kind, arguments = _reader(flags, tables["edges"])
+    given = _keywords(flags, tables) | _speed_keywords(flags, of_lines=reader is graphfl.from_lines)
+    keywords = {name: value for name, value in given.items() if value is not None}
     accepted = inspect.signature(reader).parameters
     for name in keywords:
         if name not in accepted or accepted[name].kind != inspect.Parameter.KEYWORD_ONLY:
@@ -38,9 +47,9 @@ def load(flags: Source) -> graphfl.Problem:
     problem = reader(*arguments, **keywords)
     # The unit of the times may be known only now, from the names of their columns.
     limit = times.in_unit({"max_time": times.typed(flags.max_time, "--max-time")}, problem)
-    if limit["max_time"] == keywords.get("max_time"):
-        return problem
-    return graphfl.Problem(replace(problem._instance, **limit))
+    if limit["max_time"] != keywords.get("max_time"):
+        problem = graphfl.Problem(replace(problem._instance, **limit))
+    return calibration.apply(problem) if calibration else problem
 
 
 def _reader(flags: Source, edges: Any) -> tuple[Callable[..., graphfl.Problem], str, list[Any]]:
@@ -50,6 +59,10 @@ def _reader(flags: Source, edges: Any) -> tuple[Callable[..., graphfl.Problem], 
         return graphfl.from_osm, "a place name", [flags.source]
     path = existing_file(flags.source)
     if plain_suffix(path) not in MAP_SUFFIXES:
+        if flags.site_column or flags.place_column:
+            return graphfl.from_pairs, "a table of pairs", [edges]
+        if _is_centrelines(flags, edges, plain_suffix(path)):
+            return graphfl.from_lines, "street centrelines", [edges]
         return graphfl.from_edges, "an edge table", [edges]
     if plain_suffix(path) == ".graphml" and flags.weight:
         import networkx as nx
@@ -58,6 +71,22 @@ def _reader(flags: Source, edges: Any) -> tuple[Callable[..., graphfl.Problem], 
             graph = nx.read_graphml(io.BytesIO(unpacked(path)))
         return graphfl.from_networkx, "a graph with --weight", [graph]
     return graphfl.from_osm, "OpenStreetMap roads", [path]
+
+
+def _is_centrelines(flags: Source, table: Any, suffix: str) -> bool:
+    """An edge table may have lines too, but it also names their ends."""
+    if flags.source_column or flags.target_column or flags.nodes:
+        return False
+    if flags.join_crossings or any(getattr(flags, name) is not None for name in _OF_LINES):
+        return True
+    if suffix in TEXT:
+        return False
+    try:
+        with warnings.catch_warnings(action="ignore"):  # the reader will give them
+            sheet = read_table(table, "lines")
+    except InputError:
+        return False
+    return holds_lines(sheet) and None in (sheet.find(["source"]), sheet.find(["target"]))
 
 
 def _tables(flags: Source) -> dict[str, Any]:
@@ -69,10 +98,18 @@ def _tables(flags: Source) -> dict[str, Any]:
     directions: dict[str, dict[str, Any]] = {}
     for text in flags.read or []:
         name, key, value = parsing.direction_for_table(text, "--read")
+        if name in _LOGS:
+            continue
         if tables[name] is None:
             raise InputError(f"--read {text!r} is about a file that is not given. Add --{name}.")
         directions.setdefault(name, {})[key] = value
     return tables | {name: graphfl.Table(tables[name], **keys) for name, keys in directions.items()}
+
+
+def log_table(flags: Source, name: str, path: str) -> graphfl.Table:
+    """Pair a log with its directions from --read."""
+    directions = (parsing.direction_for_table(text, "--read") for text in flags.read or [])
+    return graphfl.Table(path, **{key: value for table, key, value in directions if table == name})
 
 
 def _keywords(flags: Source, tables: dict[str, Any]) -> dict[str, Any]:
@@ -90,17 +127,57 @@ def _keywords(flags: Source, tables: dict[str, Any]) -> dict[str, Any]:
         "reverse",
         "unreachable",
         "unit",
+        "speed_unit",
+        "tolerance",
     )
     return {
         **{name: getattr(flags, name) for name in same},
         **{name: table for name, table in tables.items() if name != "edges"},
         "max_time": flags.max_time and parsing.duration(flags.max_time, "--max-time"),
         "timeout": flags.timeout and parsing.duration(flags.timeout, "--timeout"),
-        "states": [graphfl.State(*parsing.state(s, "--state")) for s in flags.state or []] or None,
-        "speeds": dict(parsing.speed(text, "--speed") for text in flags.speed or []) or None,
+        "states": _states(flags),
+        "site": flags.site_column,
+        "place": flags.place_column,
+        "default_speed": parsing.number_or_name(flags.default_speed),
+        "join_crossings": flags.join_crossings or None,
         "refresh": flags.refresh or None,
         "probabilities": flags.probability,
         "source": flags.source_column,
         "target": flags.target_column,
         "directed": False if flags.undirected else None,
+    }
+
+
+def _states(flags: Source) -> Any:
+    """Give the typed states, or the default ones, their start-up and spread."""
+    typed = [graphfl.State(*parsing.state(text, "--state")) for text in flags.state or []]
+    states = typed or list(ILLUSTRATIVE)
+    startup = [parsing.duration(text, "--startup") for text in flags.startup or []]
+    if not (typed or startup or flags.spread):
+        return None
+    for name, values in (("startup", startup), ("spread", flags.spread or [])):
+        if len(values) not in (0, 1, len(states)):
+            raise InputError(f"Give --{name} once, or once for each of the {len(states)} states.")
+        for at, value in zip(range(len(states)), cycle(values), strict=False):
+            states[at] = replace(states[at], **{name: value})  # type: ignore[arg-type]
+    return states if typed else Illustrative(states)
+
+
+def _speed_keywords(flags: Source, *, of_lines: bool) -> dict[str, Any]:
+    """Translate the flags that mean one thing for centrelines, and another elsewhere."""
+    texts = flags.speed or []
+    if not of_lines:
+        speeds = dict(parsing.speed(text, "--speed") for text in texts)
+        return {"speeds": speeds or None, "class_column": flags.class_column, "level": flags.level}
+    speed: Any = parsing.number_or_name(texts[0] if texts else None)
+    if flags.class_column:
+        speed = flags.class_column, dict(parsing.speed(text, "--speed") for text in texts)
+    elif len(texts) > 1 or "=" in "".join(texts):
+        raise InputError("--speed CLASS=KMH needs --class-column, to say where the classes are.")
+    level: Any = flags.level[0] if flags.level and len(flags.level) == 1 else flags.level
+    return {
+        "speed": speed,
+        "level": False if level == "none" else level,
+        "oneway": False if flags.undirected else flags.oneway,
+        "directed": None,
     }

@@ -9,15 +9,18 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 
-def _flag(panel: str) -> Callable[..., Any]:
+def flags_in(panel: str) -> Callable[..., Any]:
+    """Return the maker of flags that `--help` lists under one heading."""
+
     def option(metavar: str | None, text: str, *names: str) -> Any:
         return Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
 
     return option
 
 
-_data, _osm, _edges = _flag("Your data"), _flag("OpenStreetMap roads"), _flag("Edge tables")
-goal, _search, _output = _flag("The question"), _flag("The search"), _flag("Output")
+_data, _osm, _edges = flags_in("Your data"), flags_in("Roads"), flags_in("Edge tables and pairs")
+_lines = flags_in("Street centrelines")
+goal, _search, _output = flags_in("The question"), flags_in("The search"), flags_in("Output")
 Text = str | None
 Texts = list[str] | None
 
@@ -27,7 +30,7 @@ class Source:
     """Where the problem comes from."""
 
     source: Annotated[
-        str, Argument(help='A place name, an OSM or GraphML file, an edge table, or "sample".')
+        str, Argument(help='A place name, a file of roads, lines, edges or pairs, or "sample".')
     ]
     demand: Annotated[Text, _data("FILE", "Calls or people: points, polygons or a raster.")] = None
     demand_weight: Annotated[Texts, _data("COLUMN", "Its weights; or once for each state.")] = None
@@ -45,13 +48,24 @@ class Source:
     read: Annotated[
         Texts, _data("TABLE.KEY=VALUE", "How to read a file: demand.x=Ost, existing.crs=EPSG:3776.")
     ] = None
+    calibration: Annotated[Text, _data("FILE", "Times fitted by graphfl calibrate.")] = None
 
     state: Annotated[
         Texts, _osm("NAME:P:FACTOR", "A traffic state, as in rush:0.2:0.6. Repeat it.")
     ] = None
+    startup: Annotated[
+        Texts,
+        _osm("TIME", "Lost on every trip. Once, or once for each state. Default states: 45s."),
+    ] = None
+    spread: Annotated[
+        list[float] | None, _osm("X", "How trips scatter, as in 0.3. Once, or once for each state.")
+    ] = None
     profile: Annotated[Text, _osm("NAME", "ambulance (default) or car.")] = None
     speed: Annotated[
-        Texts, _osm("CLASS=KMH", "For roads with no limit mapped: residential=30.")
+        Texts,
+        _osm(
+            "CLASS=KMH", "residential=30, where no limit is mapped. For lines also 40, or a column."
+        ),
     ] = None
     boundary: Annotated[Text, _osm("FILE", "Keep the default demand and candidates inside it.")] = (
         None
@@ -87,6 +101,19 @@ class Source:
     ] = None
     unit: Annotated[Text, _edges("UNIT", "Of the times: s, min or h.")] = None
     nodes: Annotated[Text, _edges("FILE", "The nodes' coordinates.")] = None
+    site_column: Annotated[Text, _edges("COLUMN", "In a long table of pairs: the site.")] = None
+    place_column: Annotated[Text, _edges("COLUMN", "In such a table: the demand.")] = None
+
+    class_column: Annotated[Text, _lines("COLUMN", "The classes for --speed CLASS=KMH.")] = None
+    speed_unit: Annotated[Text, _lines("UNIT", "km/h or mph.")] = None
+    default_speed: Annotated[Text, _lines("SPEED", "For lines that have none.")] = None
+    level: Annotated[
+        Texts, _lines("COLUMN", 'Of bridges and tunnels; twice for ends; or "none".')
+    ] = None
+    tolerance: Annotated[float | None, _lines("METRES", "Ends this near join. Default: 1.")] = None
+    join_crossings: Annotated[
+        bool, _lines(None, "Lines meet wherever they cross.", "--join-crossings")
+    ] = False
 
 
 @dataclass
@@ -112,6 +139,7 @@ class Search:
     time_limit: Annotated[str, _search("TIME", 'Then take the best so far; or "none".')] = "5min"
     seed: Annotated[int, _search("N", "The same seed gives the same plan.")] = 0
     workers: Annotated[int | None, _search("N", "Threads. Default: all cores.")] = None
+    scheduler: Annotated[Text, _search("ADDRESS", "Search on this Dask cluster.")] = None
     damping: Annotated[float, _search("X", "Of affinity propagation.")] = 0.9
     max_iter: Annotated[int, _search("N", "Of affinity propagation.")] = 1000
     convergence_iter: Annotated[int, _search("N", "Of affinity propagation.")] = 100

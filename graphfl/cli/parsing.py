@@ -83,7 +83,7 @@ def state(text: str, flag: str) -> tuple[str, float, float]:
 
 def speed(text: str, flag: str) -> tuple[str, float]:
     """Read CLASS=KMH."""
-    found = re.fullmatch(rf"(\w+)={_NUMBER}", text.strip())
+    found = re.fullmatch(rf"([^=]+)={_NUMBER}", text.strip())
     if not found:
         raise InputError(f"{flag} {text!r} cannot be used. Write it as residential=30, in km/h.")
     return found[1], float(found[2])
@@ -92,7 +92,7 @@ def speed(text: str, flag: str) -> tuple[str, float]:
 def direction_for_table(text: str, flag: str) -> tuple[str, str, str]:
     """Read TABLE.KEY=VALUE."""
     tables, keys = (
-        "demand|existing|candidates|edges|nodes",
+        "demand|existing|candidates|edges|nodes|runs|calls",
         "x|y|id|crs|layer|encoding|decimal|density",
     )
     found = re.fullmatch(rf"({tables})\.({keys})=(.+)", text)

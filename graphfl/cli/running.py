@@ -1,6 +1,7 @@
 """What every command does: check the outputs, load the problem, ask, and hand over the answer."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from graphfl.report import files, summary, tables
 from graphfl.solution import Solution, Sweep
 
 INTERRUPTED = 130  # the shell's exit code for Ctrl-C
+_CONNECT_SECONDS = 10
+_FILES = ("source", "demand", "existing", "candidates", "nodes", "boundary", "calibration")
 
 
 def scoring_keywords(flags: Scoring) -> dict[str, Any]:
@@ -42,20 +45,16 @@ def run(
     ask: Callable[..., Solution | Sweep],
     keywords: dict[str, Any] | None = None,
     suffixes: Collection[str] = files.PLAN_SUFFIXES,
+    inputs: Mapping[str, str | None] | None = None,
 ) -> None:
     """Answer ``ask(problem, **keywords)``. Whatever can be refused is refused before the search."""
-    targets = [_checked(path, source, suffixes) for path in output.output or []]
+    targets = [checked_output(path, source, suffixes, inputs) for path in output.output or []]
     keywords = (keywords or {}) | {"within": times.typed(output.within, "--within")}
-    if output.progress:
-        tell(f"Reading {source.source}")
-    problem = load(source)
-    if output.progress:
-        tell(repr(problem).strip("<>"))
-        for line in reading_lines(problem._instance.reading):
-            tell(f"  {' '.join(line.splitlines())}")
-    keywords = times.in_unit(keywords, problem)
-    within = keywords.pop("within")
-    answer = ask(problem, **keywords)
+    with _cluster(keywords.pop("scheduler", None)) as client:
+        problem = loaded(source, progress=output.progress)
+        keywords = times.in_unit(keywords, problem) | client
+        within = keywords.pop("within")
+        answer = ask(problem, **keywords)
     solutions = answer.solutions if isinstance(answer, Sweep) else [answer]
     print(_printed(answer, within, as_json=output.json), flush=True)
     for target in targets:
@@ -66,10 +65,50 @@ def run(
         raise SystemExit(INTERRUPTED)
 
 
-def _checked(path: str, source: Source, suffixes: Collection[str]) -> Path:
+def loaded(source: Source, *, progress: bool) -> graphfl.Problem:
+    """Load the problem, and say how it was read."""
+    if progress:
+        tell(f"Reading {source.source}")
+    problem = load(source)
+    if progress:
+        tell(repr(problem).strip("<>"))
+        for line in reading_lines(problem._instance.reading):
+            tell(f"  {' '.join(line.splitlines())}")
+    return problem
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[dict[str, Any]]:
+    """Yield the keyword for a Dask client, if a scheduler was named."""
+    if address is None:
+        yield {}
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. Install graphfl with its extra, [dask]."
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {address!r} gave no answer ({error}). Start one with 'dask scheduler', "
+            "and give its address, as in tcp://127.0.0.1:8786."
+        ) from None
+    with client:
+        yield {"client": client}
+
+
+def checked_output(
+    path: str, source: Source, suffixes: Collection[str], inputs: Mapping[str, str | None] | None
+) -> Path:
+    """Refuse a file that cannot be written, or that is one of the source's or `inputs`."""
     target = writable(path, suffixes)
-    for name in ("source", "demand", "existing", "candidates", "nodes", "boundary"):
-        given = getattr(source, name)
+    for name, given in {
+        **{name: getattr(source, name) for name in _FILES},
+        **(inputs or {}),
+    }.items():
         if given and target.exists() and _is_same(target, given):
             raise InputError(
                 f"--output {path} would overwrite the {name} file. Choose another name."

@@ -10,6 +10,7 @@ import numpy as np
 
 from graphfl.base.arrays import Flags, Floats, Ints, Labels
 from graphfl.base.system import usable_cores
+from graphfl.model.landmarks import Landmarks
 
 WGS84 = "EPSG:4326"
 _MANY_POINTS = 200_000  # enough to repay setting up a transformation in each thread
@@ -77,6 +78,7 @@ class Geography:
     crs: str | None
     streets: Streets
     kept_plane: str | None = None  # that of the geography from which this one was made
+    landmarks: Landmarks | None = None
 
     @cached_property
     def plane(self) -> str | None:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from graphfl.base.arrays import Flags, Labels
 from graphfl.base.labels import label_array
-from graphfl.inputs.osm.profile import OTHER, SPEEDS
+from graphfl.inputs.osm.access import PATHS
+from graphfl.inputs.osm.profile import SPEEDS
 from graphfl.inputs.tables.names import key, squashed, words
 from graphfl.inputs.tables.oneway import likely_oneway, read_oneway
 from graphfl.inputs.tables.sheet import Sheet
@@ -29,7 +30,7 @@ _SYNONYMS = {  # after the codes of the US Census, the words of planners and of 
     "service": "s1730 s1740 s1750 s1780 alley driveway private",
     "other": "s1500 track trackgrade1 trackgrade2 trackgrade3 trackgrade4 trackgrade5",
     PATH: "s1710 s1720 s1820 s1830 steps stairs sidewalk walkway footpath trail corridor "
-    + " ".join(kind for kind in OTHER if kind != "track"),
+    + " ".join(kind for kind in PATHS if kind != "track"),
 }
 _KINDS = {squashed(kind): kind for kind in SPEEDS if kind != "other"}
 _KINDS |= {word: kind for kind, spellings in _SYNONYMS.items() for word in spellings.split()}

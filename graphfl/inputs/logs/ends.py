@@ -10,7 +10,8 @@ from graphfl.base.arrays import Floats, Ints, Labels
 from graphfl.base.labels import Index
 from graphfl.errors import InputError, listed
 from graphfl.inputs.logs.cells import without_junk
-from graphfl.inputs.placing.placer import Placer, _table_crs
+from graphfl.inputs.placing.frames import in_known_crs
+from graphfl.inputs.placing.placer import Placer
 from graphfl.inputs.tables import coordinates as coords
 from graphfl.inputs.tables.names import words
 from graphfl.inputs.tables.sheet import Sheet
@@ -117,13 +118,13 @@ def _by_position(sheet: Sheet, part: Sheet, placer: Placer, role: str, given: An
         found = coords.coordinates(part)
     if found is None:
         return None
-    crs = _table_crs(part, found, geography)
+    crs = in_known_crs(part, found, geography).crs
     is_empty = np.isnan(found.xy).any(axis=1)
     flat = reproject(found.xy, crs, geography.plane)
     place, distance = placer.snap(found.xy, crs)
     is_near = distance <= limit
     if 2 * is_near.sum() <= (~is_empty).sum():
-        placer._explain(part, found._replace(crs=crs), distance[~is_empty], int(is_near.sum()))
+        placer.explain(part, found._replace(crs=crs), distance[~is_empty], bool(is_near.any()))
     record = sheet.chooser.guessed if given is None else sheet.chooser.given
     record(role, ", ".join(str(part.names[at]) for at in found.columns) or "geometry")
     reason = np.full(len(sheet), None)

@@ -86,16 +86,15 @@ def city_problem(
             *report_losses(roads.losses, about.name, driving.profile),
         ),
     )
-    return assemble(network, request, about, weight * inside, sites)
+    return assemble(network, replace(request, boundary=boundary), about, weight * inside, sites)
 
 
 def _with_landmarks(geography: Geography, features: Sequence[Feature]) -> Geography:
     """Add water and names. A map can do without them, so a shape beyond repair is no error."""
     try:
-        found: dict[str, Any] = {"landmarks": landmarks(features, geography.xy)}
+        return replace(geography, landmarks=landmarks(features, geography.xy))
     except shapely.errors.ShapelyError:
         return geography
-    return replace(geography, **found) if hasattr(geography, "landmarks") else geography
 
 
 def _named_nodes(request: Request) -> Ints:

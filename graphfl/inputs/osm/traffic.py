@@ -66,18 +66,26 @@ class State:
 
 _RUSH = {"motorway": 0.6, "trunk": 0.6, "primary": 0.6, "secondary": 0.65, "tertiary": 0.75}
 _STARTUP = 45.0  # seconds; docs/times.md says what it rests on
-ILLUSTRATIVE = (
-    State("quiet", 0.25, 1.0, startup=_STARTUP),
-    State("normal", 0.55, 0.85, startup=_STARTUP),
-    State("rush", 0.2, _RUSH | {"default": 0.8}, startup=_STARTUP),
+
+
+class Illustrative(tuple[State, ...]):
+    """States whose speeds are the made-up defaults, which reports say."""
+
+
+ILLUSTRATIVE = Illustrative(
+    (
+        State("quiet", 0.25, 1.0, startup=_STARTUP),
+        State("normal", 0.55, 0.85, startup=_STARTUP),
+        State("rush", 0.2, _RUSH | {"default": 0.8}, startup=_STARTUP),
+    )
 )
 FREE_FLOW = State("free flow", 1.0)
 
 
 def given_states(states: Any) -> tuple[State, ...]:
     """Return the user's states, or the illustrative ones."""
-    if states is None:
-        return ILLUSTRATIVE
+    if states is None or isinstance(states, Illustrative):
+        return states or ILLUSTRATIVE
     found = tuple(states) if isinstance(states, list | tuple) else (states,)
     if not found or not all(isinstance(state, State) for state in found):
         raise InputError(
@@ -112,7 +120,7 @@ def road_network(
 def described(about: About, states: tuple[State, ...]) -> About:
     """Add what a report has to say of the states."""
     traffic = tuple(map(_in_words, states))
-    return about._replace(unit=1.0, traffic=traffic, illustrative=states is ILLUSTRATIVE)
+    return about._replace(unit=1.0, traffic=traffic, illustrative=isinstance(states, Illustrative))
 
 
 def factor_for(state: State, kind: str) -> float:

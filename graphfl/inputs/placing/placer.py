@@ -121,7 +121,7 @@ class Placer:
         x, y = found.xy.T
         is_empty = np.isnan(x) | np.isnan(y) | ((x == 0) & (y == 0) & ~is_near)
         if 2 * is_near.sum() <= (~is_empty).sum():
-            self._explain(sheet, found, snapped.distance[~is_empty], bool(is_near.any()))
+            self.explain(sheet, found, snapped.distance[~is_empty], bool(is_near.any()))
         details = (label, np.where(is_empty, np.nan, snapped.distance), weight)
         self.leave_out(sheet, role, "their coordinates are empty or 0, 0", is_empty, details)
         limit, is_far = self.network.snap_distance, ~is_near & ~is_empty
@@ -184,7 +184,7 @@ class Placer:
         )
         return swapped > as_is and (as_is == 0 or 2 * swapped > len(some) >= 2 * as_is)
 
-    def _explain(
+    def explain(
         self, sheet: Sheet, found: coords.Coordinates, distance: Floats, any_near: bool
     ) -> None:
         """Most rows are far from any road: refuse if they look swapped, or if none is near."""

@@ -16,6 +16,9 @@ from graphfl.inputs.tables.names import key
 from graphfl.inputs.tables.sheet import Sheet
 
 _NOT_DATA = ("layer_styles", "qgis_projects")  # what QGIS stores beside the layers
+_OTHER_NAMES = dict.fromkeys(("candidates", "existing", "sites"), ("facilities",)) | {
+    "lines": ("edges", "roads", "streets")
+}
 
 
 def one_layer(chooser: Chooser, layers: Sequence[str], wanted: str | None) -> str:
@@ -26,7 +29,7 @@ def one_layer(chooser: Chooser, layers: Sequence[str], wanted: str | None) -> st
     if wanted is None and len(layers) == 1:
         return layers[0]
     use = chooser.input
-    usual = [use] if use in ("demand", "edges", "nodes") else [use, "facilities"]
+    usual = [use, *_OTHER_NAMES.get(use, ())]
     remedy = "Choose one with graphfl.Table(file, layer=...)."
     for name in usual if wanted is None else [wanted]:
         found = [layer for layer in layers if layer == name]
@@ -87,7 +90,9 @@ def from_layer(chooser: Chooser, source: str, layer: str | None, encoding: str |
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Measured .M. geometry")  # only x and y are used
         layer = one_layer(chooser, [str(name) for name, _ in pyogrio.list_layers(source)], layer)
-        frame = pyogrio.read_dataframe(source, layer=layer, encoding=encoding, fid_as_index=True)
+        frame = pyogrio.read_dataframe(
+            source, layer=layer, encoding=encoding, fid_as_index=True, on_invalid="ignore"
+        )
         is_database = source.lower().endswith(".gpkg")
         name = pyogrio.read_info(source, layer=layer)["fid_column"] if is_database else "id"
     numbers = np.arange(len(frame)) + is_database

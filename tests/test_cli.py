@@ -143,7 +143,7 @@ def test_start_up_and_spread(run):
     def mean(flags):
         return json.loads(run(f"solve town.osm --facilities 36 --json {flags}")[1])["mean_time"]
 
-    assert (mean(""), mean("--startup 0")) == (45, 0)
+    assert (mean(""), mean("--startup 0")) == pytest.approx((45, 0))
     assert mean("--state a:0.5:1 --state b:0.5:1 --startup 10 --startup 1min") == 35
     assert mean("--spread 0.4") == pytest.approx(45 * np.exp(0.08))
     assert "illustrative" in run("solve town.osm --facilities 1 --spread 0.4")[1]

@@ -1,7 +1,10 @@
 import json
 import signal
 
+import geopandas as gpd
 import networkx as nx
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -71,6 +74,104 @@ def test_an_edge_table(run):
     assert (json.loads(out)["sites"], json.loads(out)["objective"]) == ([2], 175)
     _, out, _ = run(f"solve {flags} --cover-within 30 --cover-share 100% --json")
     assert json.loads(out)["objective"] == 3
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--weight minutes --cover-within 8min",
+        "--weight minutes --cover-within 8",
+        "--weight cost --unit min --cover-within 540s --delay 1min",
+    ],
+)
+def test_typed_times_are_put_in_the_unit_of_the_table(run, tmp_path, flags):
+    rows = "".join(f"{at},{at + 1},7,7\n" for at in range(5))
+    (tmp_path / "slow.csv").write_text("source,target,minutes,cost\n" + rows)
+    _, out, err = run(f"solve slow.csv --undirected --cover-share 100% --json {flags}")
+    assert json.loads(out)["objective"] == 2
+    assert "unit = min" in err
+    assert "Warning" not in err
+
+
+def test_max_time_and_within_are_converted_too(run):
+    flags = "edges.csv --source-column a --target-column b --weight day --undirected --facilities 1"
+    _, out, _ = run(f"solve {flags} --unit min --max-time 0.5h --within 1h --json")
+    assert (json.loads(out)["objective"], json.loads(out)["within"]) == (60, 60)
+    _, out, err = run(f"solve {flags} --within 2min --json --no-progress")
+    assert json.loads(out)["within"] == 120
+    assert "seconds are assumed: --within 2min is 120" in err
+    assert run(f"solve {flags} --within 120 --delay 0s --no-progress")[2] == ""
+
+
+def test_flags_for_directions_and_stand_ins(run, tmp_path):
+    rows = "source,target,travel_time,back,way\na,b,1,-1,yes\nb,c,2,5,no\na,c,,,no\n"
+    (tmp_path / "once.csv").write_text(rows)
+    (tmp_path / "at.csv").write_text("node\nc\n")
+    line = "evaluate once.csv --existing at.csv --max-time 50 --unreachable nan --json"
+    assert json.loads(run(f"{line} --oneway way")[1])["objective"] == 52
+    assert json.loads(run(f"{line} --reverse back")[1])["objective"] == 55
+
+
+def test_what_was_read_is_printed(run):
+    err = run("evaluate town.osm --existing stations.csv")[2]
+    assert "existing (stations.csv): position = lon, lat (guessed); crs = EPSG:4326" in err
+
+
+def test_calibrate_and_use_the_file(run, tmp_path):
+    rng = np.random.default_rng(0)
+    to = rng.integers(6, size=(90, 2)) * 150
+    log = pd.DataFrame([lonlat(*xy) for xy in to], columns=["Ost", "Nord"])
+    log["start"] = pd.date_range("2024-03-01", periods=90, freq="97min").strftime("%d/%m/%Y %H:%M")
+    log.assign(seconds=100 + to.sum(axis=1) / 5, origin=1).to_csv("runs.csv", index=False)
+    line = "calibrate town.osm --runs runs.csv --read runs.x=Ost --read runs.y=Nord "
+    assert "is ambiguous" in run(line)[2]
+    code, out, _ = run(line + "--dayfirst --periods night=20-8 -o times.json -o fit.html")
+    assert (code, "start-up 100 s" in out) == (0, True)
+    code, out, _ = run("solve town.osm --calibration times.json --facilities 36 --json")
+    found = json.loads(out)
+    assert (found["mean_time"], list(found["states"])) == (
+        pytest.approx(100, 0.01),
+        ["night", "other"],
+    )
+    assert "90 observed runs of 2024-03-01" in " ".join(found["assumptions"])
+    assert (
+        "would overwrite" in run("solve town.osm --add 1 --calibration times.json -o times.json")[2]
+    )
+
+
+def test_start_up_and_spread(run):
+    def mean(flags):
+        return json.loads(run(f"solve town.osm --facilities 36 --json {flags}")[1])["mean_time"]
+
+    assert (mean(""), mean("--startup 0")) == pytest.approx((45, 0))
+    assert mean("--state a:0.5:1 --state b:0.5:1 --startup 10 --startup 1min") == 35
+    assert mean("--spread 0.4") == pytest.approx(45 * np.exp(0.08))
+    assert "illustrative" in run("solve town.osm --facilities 1 --spread 0.4")[1]
+
+
+@pytest.mark.parametrize(
+    ("flags", "total"),
+    [
+        ("--speed 36", 90),
+        ("--speed limit", 120),
+        ("--class-column kind --speed main=72 --speed side=36", 60),
+        ("--weight minutes --level none", 5),
+    ],
+)
+def test_street_centrelines(run, flags, total):
+    wkt = gpd.GeoSeries.from_wkt(
+        ["LINESTRING (0 0, 600 0)", "LINESTRING (300 0.5, 300 300)"], crs=27700
+    )
+    columns = {"limit": [36, 18], "kind": ["main", "side"], "minutes": [4, 1]}
+    gpd.GeoDataFrame(columns, geometry=wkt).to_file("streets.gpkg")
+    out = run(f"solve streets.gpkg --facilities 1 --json {flags}")[1]
+    assert json.loads(out)["objective"] == pytest.approx(total, 0.01)
+
+
+def test_pairs(run, tmp_path):
+    (tmp_path / "od.csv").write_text("a,b,t\n1,1,4\n1,2,9\n2,1,6\n2,2,5\n")
+    out = run("solve od.csv --site-column a --place-column b --weight t --facilities 1 --json")[1]
+    assert (json.loads(out)["sites"], json.loads(out)["objective"]) == ([2], 11)
 
 
 def test_sweep(run, tmp_path):

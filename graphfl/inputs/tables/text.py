@@ -2,16 +2,16 @@
 
 import codecs
 import csv
-import io
 import re
 from collections import Counter
 from itertools import islice
 
-import pandas as pd
+import numpy as np
 
 from graphfl.errors import InputError, warn
+from graphfl.inputs.tables.cells import cut_up
 from graphfl.inputs.tables.grid import HEAD, header_row, sheet_under
-from graphfl.inputs.tables.sheet import Sheet
+from graphfl.inputs.tables.sheet import Sheet, Table
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -70,7 +70,7 @@ def _decoded(where: str, data: bytes, encoding: str | None) -> str:
 
 
 def _head(text: str, delimiter: str) -> list[list[str]]:
-    lines = io.StringIO(text[:5_000_000])
+    lines = (line[0] for line in re.finditer(r".*\n|.+", text[:5_000_000]))
     try:
         return list(islice(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), HEAD))
     except csv.Error:
@@ -88,9 +88,9 @@ def _delimiter(text: str) -> str:
     return best if 2 * fit(best) > sum(map(bool, _head(text, best))) else ","
 
 
-def read_text(where: str, data: bytes, encoding: str | None) -> Sheet:
+def read_text(where: str, data: bytes, table: Table) -> Sheet:
     """Read the bytes of a CSV or TSV file."""
-    text = _decoded(where, data, encoding)
+    text = _decoded(where, data, table.encoding)
     if declared := re.match(r'"?sep=([^\n"])"?[^\S\n]*\n', text):  # Excel's own hint
         text = "\n" + text[declared.end() :]
     delimiter = declared[1] if declared and declared[1].isascii() else _delimiter(text)
@@ -98,29 +98,22 @@ def read_text(where: str, data: bytes, encoding: str | None) -> Sheet:
     top = header_row(where, head)
     width = len(head[top])
     try:
-        grid = pd.read_csv(
-            io.StringIO(text),
-            sep=delimiter,
-            names=range(max(map(len, head)) + 1),
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-        ).to_numpy()[top + 1 :]
+        grid = cut_up(text.encode("utf-8", "replace"), delimiter, head, top, table)
     except ValueError as error:
         raise InputError(
             f"{where} has a row that does not fit its header, or an unclosed quote "
             f"({str(error).split('error: ')[-1].strip()}). Mend that row, or export it again."
         ) from None
-    for line in (grid[:, width:] != "").any(axis=1).nonzero()[0]:
-        if "".join(grid[line, width:]).strip():
+    beyond = np.column_stack(grid[width:])
+    for line in (beyond != "").any(axis=1).nonzero()[0]:
+        if "".join(beyond[line]).strip():
             raise InputError(
                 f"{where}, row {line + top + 2} has more cells than the header's {width}. "
                 f"Put quotes round any value that holds {delimiter!r}."
             )
-    sheet = sheet_under(where, head[top], grid, top + 2)
-    last = _head(text.rpartition("\n")[2], delimiter)
-    whole_rows = all(len(row) >= width for row in head[top : top + len(grid)] if row)
+    sheet = sheet_under(where, head[top], grid[:width], top + 2)
+    last = _head(text[text.rfind("\n") + 1 :], delimiter)
+    whole_rows = all(len(row) >= width for row in head[top : top + len(grid[0])] if row)
     if (
         last
         and whole_rows

@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 
 from graphfl.asking.planning import Effort, plans, scored
-from graphfl.asking.question import checked_goal, checked_terms, instance_of, opening_costs
+from graphfl.asking.question import (
+    capacities,
+    checked_goal,
+    checked_terms,
+    instance_of,
+    opening_costs,
+)
 from graphfl.base import checks
 from graphfl.errors import InputError
 from graphfl.inputs.placing.sites import plan_sites
@@ -22,6 +28,7 @@ def solve(
     *,
     n_facilities: int | None = None,
     opening_cost: Any = None,
+    capacity: Any = None,
     max_moves: int | None = 0,
     cover_within: float | None = None,
     cover_share: float | None = None,
@@ -48,6 +55,9 @@ def solve(
         Open exactly this many sites, the existing ones included.
     opening_cost : number, mapping by site, array in candidate order, or column name, optional
         In weight times time; in weight with `cover_within`. Existing sites cost nothing.
+    capacity : number, mapping by site, array in candidate order, or column name, optional
+        The most demand that a site serves in any state, existing sites included; inf for no limit.
+        Demand may be split. What does not fit is unserved if the problem has a `max_time`.
     max_moves : int or None
         How many existing sites may close. None allows any number.
     cover_within : float, optional
@@ -104,7 +114,8 @@ def solve(
         convergence_iter=convergence_iter,
     )
     terms = checked_terms(instance, goal, effort.method, n_facilities, opening_cost, max_moves)
-    return Solution(plans(instance, goal, [terms], effort)[0])
+    limits = capacities(capacity, instance.sites, instance.n_candidates, goal, effort.method)
+    return Solution(plans(instance, goal, [terms], effort, limits)[0])
 
 
 def evaluate(
@@ -112,6 +123,7 @@ def evaluate(
     sites: Any = None,
     *,
     opening_cost: Any = None,
+    capacity: Any = None,
     cover_within: float | None = None,
     delay: float = 0,
 ) -> Solution:
@@ -122,7 +134,7 @@ def evaluate(
     problem : Problem
     sites : labels, or a table or file of points, optional
         The existing sites by default. They need not be candidates.
-    opening_cost, cover_within, delay
+    opening_cost, capacity, cover_within, delay
         As for `solve`.
 
     Examples
@@ -141,7 +153,8 @@ def evaluate(
         )
     is_open = np.isin(np.arange(len(known.label)), chosen)
     cost = opening_costs(opening_cost, known, instance.n_candidates, is_open)
-    return Solution(scored(instance, known, chosen, goal, cost, Search()))
+    limits = capacities(capacity, known, instance.n_candidates, goal, may_open=is_open)
+    return Solution(scored(instance, known, chosen, goal, cost, Search(), limits))
 
 
 def sweep(
@@ -149,6 +162,7 @@ def sweep(
     *,
     n_facilities: Iterable[int],
     opening_cost: Any = None,
+    capacity: Any = None,
     max_moves: int | None = 0,
     cover_within: float | None = None,
     delay: float = 0,
@@ -174,7 +188,9 @@ def sweep(
     counts = sorted({checks.whole("n_facilities", count, 1) for count in given})
     for extreme in (counts[0], counts[-1]):
         terms = checked_terms(instance, goal, effort.method, extreme, opening_cost, max_moves)
-    results = plans(instance, goal, [terms._replace(size=count) for count in counts], effort)
+    limits = capacities(capacity, instance.sites, instance.n_candidates, goal, effort.method)
+    series = [terms._replace(size=count) for count in counts]
+    results = plans(instance, goal, series, effort, limits)
     return Sweep([Solution(result) for result in results])
 
 

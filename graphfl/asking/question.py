@@ -56,7 +56,12 @@ def opening_costs(given: Any, sites: Sites, n_candidates: int, may_open: Flags) 
 
 
 def capacities(
-    given: Any, sites: Sites, n_candidates: int, may_open: Flags, goal: Goal, method: str = "auto"
+    given: Any,
+    sites: Sites,
+    n_candidates: int,
+    goal: Goal,
+    method: str = "auto",
+    may_open: Flags | bool = True,
 ) -> Floats | None:
     """Return each site's capacity, if any is given. Sites that cannot open may have NaN."""
     if given is None:

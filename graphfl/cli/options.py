@@ -123,6 +123,9 @@ class Scoring:
     opening_cost: Annotated[Text, goal("X", "The cost of a new station, or a column of costs.")] = (
         None
     )
+    capacity: Annotated[Text, goal("X", "The most demand at a station, or a column of that.")] = (
+        None
+    )
     cover_within: Annotated[
         Text, goal("TIME", "Aim at the demand reached in time: 480, 480s, 8min.")
     ] = None

@@ -24,6 +24,7 @@ def scoring_keywords(flags: Scoring) -> dict[str, Any]:
     """Translate the flags that say what a plan is judged on. `run` converts their times."""
     return {
         "opening_cost": parsing.number_or_name(flags.opening_cost),
+        "capacity": parsing.number_or_name(flags.capacity),
         "cover_within": times.typed(flags.cover_within, "--cover-within"),
         "delay": times.typed(flags.delay, "--delay"),
     }

@@ -24,7 +24,7 @@ _BEST = 2  # the best-paying sites overall
 _MEMORY, _FORGOTTEN = 0.3, 0.005  # a site's past share fades by the first, down to the second
 
 _CHEAP_PRICING = 30  # times `Settings.small`: up to so many links, every site's are listed
-_CHECKED, _CHECKS = 8, 3  # otherwise so many for each open site, up to so many times
+_FIRST_CHECKED = 8  # otherwise so many for each open site show which others need to be
 _STEPS = 80  # of the relaxation, in a round
 _SEARCH_SHARE = 0.3  # a link costs the search more than the relaxation; this evens their times
 _BOX, _LEAST_BOX = 0.4, 0.15  # how far a price may rise in the first round, and in late ones
@@ -69,17 +69,26 @@ class Rounds:
         is_cheap = len(sites) * len(prices) <= _CHEAP_PRICING * run.settings.small * count
         gains = (self._pricer.exact if is_cheap else self._pricer.ceilings)(prices, sites)
         is_exact = np.full(len(sites), is_cheap)
-        for checks in range(_CHECKS + 1):
+        doubtful = np.isin(sites, run.in_play(np.flatnonzero(self._recent > _FORGOTTEN)))
+        is_first = True
+        while True:
+            doubtful &= ~is_exact
+            if doubtful.any():
+                gains[doubtful] = self._pricer.exact(prices, sites[doubtful])
+                is_exact |= doubtful
             if (charges := surcharges(limits, terms, gains)) is None:
                 self.bound = np.inf
                 return
             reduced = terms.opening_cost + charges @ limits.sign - gains
             chosen = cheapest_set(terms, reduced)
-            if checks == _CHECKS or is_exact[chosen].all():
+            if is_exact[chosen].all():
                 break
-            order = np.lexsort((reduced, ~chosen))
-            some = np.sort(order[~is_exact[order]][: _CHECKED * (count + 8)])
-            gains[some], is_exact[some] = self._pricer.exact(prices, sites[some]), True
+            # The sites whose ceilings beat those that are known to be best; at first only a few.
+            best = cheapest_set(terms, np.where(is_exact, reduced, np.inf))
+            last = 0.0 if terms.size == FREE else reduced[best].max()
+            if is_first:
+                last = min(last, np.sort(reduced)[: _FIRST_CHECKED * (count + 8)][-1])
+            doubtful, is_first = chosen | (reduced < last), False
         self.bound = max(self.bound, limited_bound(limits, charges, terms, prices, gains))
         self._charges, self._reduced = charges, np.full(run.n_sites, np.inf)
         self._reduced[sites] = reduced

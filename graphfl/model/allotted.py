@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from graphfl.base.arrays import Flags, Floats, Ints
+from graphfl.base.arrays import Floats, Ints
 from graphfl.model.instance import Demand, Instance
 from graphfl.model.scored import ScoredPlan
 from graphfl.network.allotment import allot
@@ -23,6 +23,7 @@ class AllottedPlan(ScoredPlan):
     unlimited: ScoredPlan  # the same sites without capacities, and the demand as it was given
     capacity: Floats  # by open site
     todays_capacity: Floats  # by existing site; NaN where it is not known
+    given_line: Ints  # by line: the one that it is a part of
     at_lines: Nearest  # (states, lines)
     largest_parts: Nearest  # (states, places)
 
@@ -46,21 +47,20 @@ class AllottedPlan(ScoredPlan):
         return np.where(is_nearest, self._nearest(2).time[:, place], nearest.time[:, place])
 
     @property
-    def is_listed(self) -> Flags:
-        """Mark the lines that were given, and each further part in its own state."""
-        given = np.arange(self.site.shape[1]) < len(self.unlimited.instance.demand.place)
-        return np.asarray(given | (self.instance.demand.weight > 0))
-
-    def detour(self, travel: Floats, places: Ints | slice) -> Floats:
-        """Return how much longer each travel time is than the nearest site's; 0 if unserved."""
-        nearest = self.unlimited.at_places.time[:, places]
-        is_past = np.isfinite(travel) & (travel > nearest * (1 + ROUNDING))
-        return np.subtract(travel, nearest, out=np.zeros(travel.shape), where=is_past)
+    def parts(self) -> Ints:
+        """Flat positions in (states, lines): each line that was given, then its further parts."""
+        is_given = self.given_line == np.arange(len(self.given_line))
+        state, line = np.nonzero(is_given | (self.instance.demand.weight > 0))
+        return np.asarray(
+            (state * len(is_given) + line)[np.lexsort((self.given_line[line], state))]
+        )
 
     @cached_property
     def past_nearest(self) -> Floats:
-        """The detour of the demand, (states, lines)."""
-        return self.detour(self.travel, self.instance.demand.place)
+        """How much longer each trip is than that of the nearest open site; 0 if unserved."""
+        travel, nearest = self.travel, self.unlimited.at_places.time[:, self.instance.demand.place]
+        is_past = np.isfinite(travel) & (travel > nearest * (1 + ROUNDING))
+        return np.subtract(travel, nearest, out=np.zeros(travel.shape), where=is_past)
 
     @cached_property
     def loads(self) -> Floats:
@@ -79,15 +79,11 @@ class AllottedPlan(ScoredPlan):
     @cached_property
     def today(self) -> ScoredPlan | None:
         """The existing sites, without capacities if theirs are unknown or cannot hold the demand."""
-        today = replace(self.unlimited, instance=self._whole).today
+        today = self.unlimited.today
         if today is None or np.isnan(self.todays_capacity).any():
             return today
         limited = allotted(today, self.todays_capacity, self.todays_capacity)
         return today if np.isinf(limited.objective) else limited
-
-    @property
-    def _whole(self) -> Instance:
-        return replace(self.unlimited.instance, about=self.instance.about)
 
 
 def allotted(plan: ScoredPlan, capacity: Floats, todays_capacity: Floats) -> AllottedPlan:
@@ -130,6 +126,7 @@ def allotted(plan: ScoredPlan, capacity: Floats, todays_capacity: Floats) -> All
         unlimited=plan,
         capacity=capacity,
         todays_capacity=todays_capacity,
+        given_line=lines,
         at_lines=Nearest(parts.time[part], parts.site[part]),
         largest_parts=Nearest(parts.time[largest], parts.site[largest]),
     )

@@ -21,6 +21,7 @@ from graphfl.solvers.proof.bound import cheapest_set
 from graphfl.solvers.terms import FREE
 
 _TRIES = 3  # moves that close the same site, in one pass
+_DRAWS = 8  # of which the best is improved: scoring a draw costs far less than that
 _BEYOND = 1.5  # a row that finds no room within its horizon is charged this many times that
 _OVERHEAD = 20_000  # what a trial costs besides its links, counted as links
 
@@ -104,9 +105,13 @@ class Search:
 
     def improve(self, plan: Trial, shares: Floats, work: float, rng: np.random.Generator) -> Trial:
         """Descend from `plan`, and from plans drawn from the shares, and keep the best of each."""
-        plan = self.descend(plan, work)
-        while self.work < work and self.run.service.workers.clock.remaining:
-            rival = self.descend(self.trial(self._draw(shares, rng), 0 * plan.tolls), 2 * work)
+        plan = self.descend(plan, work / 4)
+        is_first = True
+        while (is_first or self.work < work) and self.run.service.workers.clock.remaining:
+            draws = {one.tobytes(): one for one in (self._draw(shares, rng) for _ in range(_DRAWS))}
+            rivals = (self.trial(is_open, 0 * plan.tolls) for is_open in draws.values())
+            rival, is_first = min(rivals, key=lambda rival: rival.cost), False
+            rival = self.descend(rival, self.work + work / 2)
             if rival.cost < plan.cost:
                 plan, rival = rival, plan
             before = plan
@@ -114,7 +119,7 @@ class Search:
                 if self.run.service.workers.clock.remaining:
                     plan = self._toggled(plan, district, rival.tolls)
             if plan is not before:
-                plan = self.descend(plan, 2 * work)
+                plan = self.descend(plan, self.work + work / 4)
         return plan
 
     def _draw(self, shares: Floats, rng: np.random.Generator) -> Flags:

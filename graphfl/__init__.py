@@ -16,6 +16,8 @@ from graphfl.errors import DownloadError, GraphFLError, GraphFLWarning, Infeasib
 
 if TYPE_CHECKING:
     from graphfl.calibrating import Calibration, calibrate
+    from graphfl.deploying import deploy, simulate
+    from graphfl.deployment import Deployment
     from graphfl.inputs.lines.source import from_lines
     from graphfl.inputs.osm.sample import sample
     from graphfl.inputs.osm.source import from_osm
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Calibration",
+    "Deployment",
     "DownloadError",
     "GraphFLError",
     "GraphFLWarning",
@@ -46,6 +49,7 @@ __all__ = [
     "Table",
     "calibrate",
     "compare",
+    "deploy",
     "evaluate",
     "from_edges",
     "from_lines",
@@ -54,12 +58,15 @@ __all__ = [
     "from_osm",
     "from_pairs",
     "sample",
+    "simulate",
     "solve",
     "sweep",
 ]
 
 # Each name loads its module on first use, which keeps `import graphfl` and `--help` instant.
 _MODULES = {
+    "deploying": ["deploy", "simulate"],
+    "deployment": ["Deployment"],
     "inputs.sources.edges": ["from_edges"],
     "inputs.sources.graphs": ["from_networkx"],
     "inputs.sources.matrices": ["from_matrix"],

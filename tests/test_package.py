@@ -21,10 +21,12 @@ BELOW["problem"] = BELOW["solvers"] = {"network", "model"}
 BELOW["inputs"] = {"network", "model", "problem"}
 BELOW["calibration"] = {"network", "model", "inputs"}
 BELOW["report"] = {"network", "model"}
-BELOW["solution"] = {"model", "report"}
-BELOW["asking"] = {"network", "model", "problem", "inputs", "solvers"}
+BELOW["fleet"] = {"network", "model", "solvers"}
+BELOW["solution"] = BELOW["deployment"] = {"model", "report", "solution", "deployment"}
+BELOW["asking"] = {"network", "model", "problem", "inputs", "solvers", "fleet"}
 BELOW["solving"] = set(BELOW)
 BELOW["calibrating"] = set(BELOW)
+BELOW["deploying"] = set(BELOW)
 BELOW["cli"] = BELOW["__main__"] = BELOW["__init__"] = {*BELOW, "cli", "__init__"}
 ARRAYS_ONLY = {"pandas", "networkx", "geopandas", "shapely", "pyproj"}
 ARRAYS_ONLY |= {"graphfl.base.labels", "graphfl.model.instance", "graphfl.model.geography"}
@@ -44,7 +46,7 @@ def interface():
         item = getattr(graphfl, name)
         is_built_by_users = inspect.isfunction(item) or name in ("State", "Table")
         yield from parameters(name, item) if is_built_by_users else [name]
-        if name in ("Calibration", "Problem", "Solution", "Sweep"):
+        if name in ("Calibration", "Deployment", "Problem", "Solution", "Sweep"):
             for member, value in vars(item).items():
                 if not member.startswith("_"):
                     full = f"{name}.{member}"
@@ -77,7 +79,7 @@ def test_imports_follow_the_layers():
         for name in imports(path):
             top, inner, *_ = [*name.split("."), "__init__"]
             assert top != "graphfl" or inner in allowed, f"{path} imports {name}"
-            if own in ("network", "solvers"):
+            if own in ("network", "solvers", "fleet"):
                 assert not name.startswith(tuple(ARRAYS_ONLY)), f"{path} imports {name}"
 
 

@@ -1,0 +1,129 @@
+"""Simulate each state as a steady state, until the shares are known well enough.
+
+Every state has a fixed number of runs, each with its own random numbers and its own warm-up. They
+grow in step, so neither the answer nor the moment of stopping depends on the workers.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from graphfl.base.arrays import Floats, Ints
+from graphfl.fleet.calls import REPORTING, Stream, Workload, generator
+from graphfl.fleet.dispatch import Routes, answer, idle, routes_of
+from graphfl.fleet.load import Load, Loads, OverloadError
+from graphfl.fleet.tally import MOMENTS, MOST_KEPT, Tally, evenly, responses_of
+from graphfl.model.outcome import PRECISION, Outcome
+from graphfl.network.clock import Clock
+from graphfl.network.workers import Workers
+
+RUNS = 32  # enough for their scatter to give a sound interval
+_MOST_CALLS = 200_000_000  # a fleet at the very edge of keeping up would never reach the precision
+_STEP = 16_384  # calls in a run between looks at the clock; fewer where there are many states
+_LONGEST_WARM_UP = 200_000  # calls in a run
+_HOPELESS = 200  # busy times: a backlog this long in every run means a queue that only grows
+
+Watcher = Callable[[int, float], None]  # is told the calls so far, and the widest margin
+
+
+class _Run:
+    def __init__(self, work: Workload, routes: Routes, count: Ints, most_kept: int) -> None:
+        self._work, self._routes, self._vehicles, self._now = work, routes, idle(count), 0.0
+        self.tally = Tally(len(count), most_kept)
+
+    def start(self, stream: Stream, rng: np.random.Generator, warm_up: int) -> None:
+        self._stream, self._rng = stream, rng
+        for done in range(0, warm_up, _STEP):
+            self.advance(min(_STEP, warm_up - done), counted=False)
+
+    def advance(self, size: int, *, counted: bool = True) -> None:
+        calls = self._stream.draw(size, self._now, self._rng)
+        watched = evenly(MOMENTS // RUNS, size)
+        answers = answer(self._work, self._routes, self._vehicles, calls, watched)
+        self._now = calls.at[-1]
+        if counted:
+            self.tally.add(answers, calls.service)
+
+    @property
+    def backlog(self) -> float:
+        ready = self._vehicles.ready
+        return float(ready[np.isfinite(ready)].max() - self._now)
+
+
+def steady_state(
+    work: Workload,
+    drive: Floats,
+    count: Ints,
+    within: float | None,
+    seed: int,
+    workers: Workers,
+    watcher: Watcher,
+) -> Outcome:
+    """Simulate `count` vehicles at each station, all of which have some.
+
+    The first step is taken whatever the clock says. A state that has no share of the calls is
+    left out if the fleet cannot keep up in it; any other raises `OverloadError`.
+    """
+    loads, routes = Loads(work, drive), routes_of(work.state, drive)
+    heaviest = {state: loads.heaviest(count, state) for state in np.unique(work.state).tolist()}
+    if (worst := loads.heaviest(count)) is not None and worst.is_too_much:
+        raise OverloadError(worst)
+    states = [state for state, load in heaviest.items() if load is None or not load.is_too_much]
+    most_kept = MOST_KEPT // (RUNS * len(states))
+    runs = {s: [_Run(work, routes, count, most_kept) for _ in range(RUNS)] for s in states}
+    streams = {state: Stream(work, state) for state in states}
+
+    def start(which: tuple[int, int]) -> None:
+        state, number = which
+        warm_up = _warm_up(work, heaviest[state], int(count.sum()))
+        runs[state][number].start(streams[state], generator(seed, REPORTING, *which), warm_up)
+
+    workers.each(start, [(state, number) for state in states for number in range(RUNS)])
+    every, size = [run for state in states for run in runs[state]], max(1024, _STEP // len(states))
+
+    def step() -> None:
+        workers.each(lambda run: run.advance(size), every)
+        for state, load in heaviest.items():
+            # Where reach overlaps in part, the test of the load is not exact.
+            if load is None or not work.share[state]:
+                continue
+            if min(run.backlog for run in runs[state]) > _HOPELESS * load.busy / load.rate:
+                raise OverloadError(load._replace(busy=load.vehicles))
+
+    tallies = {state: [run.tally for run in runs[state]] for state in states}
+    return until_precise(step, tallies, work.share, within, workers.clock, watcher)
+
+
+def until_precise(
+    step: Callable[[], None],
+    tallies: dict[int, list[Tally]],
+    share: Floats,
+    within: float | None,
+    clock: Clock,
+    watcher: Watcher,
+) -> Outcome:
+    """Take steps, each of which adds to the `tallies` of every state, for as long as is needed."""
+    steps, wanted = 0, 1
+    while True:
+        step()
+        steps += 1
+        if steps < wanted and clock.remaining:
+            continue
+        found = {state: responses_of(runs) for state, runs in tallies.items()}
+        outcome = Outcome(tuple(map(found.get, range(len(share)))), share)
+        margin, most = outcome.widest_margin(within), steps * _MOST_CALLS // outcome.calls
+        watcher(outcome.calls, margin)
+        if margin <= PRECISION or steps >= most or not clock.remaining:
+            return outcome
+        # Look again a little past the length that this margin calls for.
+        wanted = min(most, int(np.ceil(steps * min(8.0, 1.2 * (margin / PRECISION) ** 2))))
+
+
+def _warm_up(work: Workload, load: Load | None, vehicles: int) -> int:
+    """Return the calls after which an empty start is forgotten. A queue near its limit is slow."""
+    if load is None:
+        return 1
+    observed = work.observed_service
+    variety = np.mean(observed**2) / work.mean_service**2 if len(observed) else 2.0
+    settling = 4 * variety / (1 - load.strain) ** 2 * work.state_rate[load.state] / load.rate
+    return int(min(_LONGEST_WARM_UP, 200 + 15 * variety * vehicles + settling))

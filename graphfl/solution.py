@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from graphfl.base import checks
+from graphfl.deployment import Deployment
 from graphfl.errors import InputError
 from graphfl.model.scored import ScoredPlan
 from graphfl.model.status import Status, Step
@@ -80,8 +81,7 @@ class Solution:
 
     def coverage(self, within: float, state: str | int | None = None) -> float:
         """Return the share of the demand, from 0 to 1, that is reached within a time."""
-        within = checks.number("within", checks.LARGEST if within == float("inf") else within)
-        return measures.coverage(self._result, within, self._state(state))
+        return measures.coverage(self._result, measures.checked_limit(within), self._state(state))
 
     @property
     def facilities(self) -> pd.DataFrame:
@@ -130,17 +130,10 @@ class Solution:
         files.save_plan(self._result.named(name), path, self._within(within))
 
     def _state(self, state: Any) -> int | None:
-        states = self._result.instance.network.states
-        if state is None:
-            return None
-        if isinstance(state, int) and str(state) not in states and 0 <= state < len(states):
-            return state
-        return states.index(checks.choice("state", str(state), states))
+        return measures.checked_state(self._result, state)
 
     def _within(self, within: float | None) -> float:
-        if within is None:
-            return measures.usual_target(self._result)
-        return checks.number("within", within)
+        return measures.checked_target(self._result, within)
 
     def __repr__(self) -> str:
         gap = "" if self.gap is None else f", gap {self.gap:.3%}"
@@ -188,12 +181,15 @@ class Sweep:
 
 
 def compare(
-    *solutions: Solution, within: float | None = None, names: Sequence[str] | None = None
+    *solutions: Solution | Deployment,
+    within: float | None = None,
+    names: Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """Put plans side by side: a row for each measure and state, and a column for each plan.
 
     Two plans are called "before" and "after" unless `names` are given, and get a column "change".
-    Coverage is measured at `within`, which by default is the last plan's.
+    Coverage is measured at `within`, which by default is the last plan's. Deployments add rows
+    for their vehicles, how busy those are, and the calls that wait.
 
     Examples
     --------
@@ -203,8 +199,10 @@ def compare(
     >>> table.loc["mean_time", "all states"].to_dict()
     {'before': 4.0, 'after': 3.0, 'change': -1.0}
     """
-    if len(solutions) < 2 or not all(isinstance(one, Solution) for one in solutions):
-        raise InputError("compare takes two or more solutions, as in compare(today, plan).")
+    if len(solutions) < 2 or not all(isinstance(one, Solution | Deployment) for one in solutions):
+        raise InputError(
+            "compare takes two or more solutions or deployments, as in compare(today, plan)."
+        )
     numbered = [f"plan {n + 1}" for n in range(len(solutions))]
     names = list(names or (["before", "after"] if len(solutions) == 2 else numbered))
     if len(set(names)) != len(solutions):

@@ -51,6 +51,11 @@ class Progress:
             self._done = min(1.0, (1 - gap**0.2) / max(1e-9, 1 - self._target**0.2))
         self._show(f"{text} ({step.seconds:.1f} s)")
 
+    def say(self, text: str, done: float) -> None:
+        """Show a text of graphfl's own, with the bar filled to a share."""
+        self._done = done
+        self._show(text)
+
     def _note(self, text: str) -> None:
         self._show(text)
 

@@ -85,7 +85,8 @@ def send(vehicles: Vehicles, station: int, until: float) -> None:
     """Keep busy the station's vehicle that is free first. Each station's are a binary heap."""
     first, free_at = vehicles.first[station], vehicles.free_at
     count, at = vehicles.first[station + 1] - first, 0
-    while (child := 2 * at + 1) < count:
+    while 2 * at + 1 < count:
+        child = 2 * at + 1
         if child + 1 < count and free_at[first + child + 1] < free_at[first + child]:
             child += 1
         if until <= free_at[first + child]:

@@ -124,7 +124,7 @@ def _load(kinds: _Kinds, which: Ints, vehicles: Ints) -> Load:
 
 def _loads(kinds: _Kinds, vehicles: Ints) -> Iterator[Load]:
     staffed = kinds.reach & (vehicles > 0)
-    is_served = staffed.any(axis=1)
+    is_served = np.asarray(staffed.any(axis=1))
     for island in _islands(kinds.reach, np.flatnonzero(kinds.reach.any(axis=1))):
         if not is_served[island].any():
             yield _load(kinds, island, vehicles)

@@ -8,10 +8,9 @@ from graphfl.base.arrays import Floats, Ints
 from graphfl.fleet.calls import REPORTING, Workload, generator
 from graphfl.fleet.dispatch import Answers, answer, idle, routes_of
 from graphfl.fleet.load import Loads, OverloadError
-from graphfl.fleet.steady import RUNS, Watcher, until_precise
+from graphfl.fleet.steady import RUNS, Asked, until_precise
 from graphfl.fleet.tally import MOMENTS, MOST_KEPT, Tally, evenly
 from graphfl.model.outcome import Outcome
-from graphfl.network.workers import Workers
 
 _STEP = 4096  # a short log is played several times in one go, up to this many calls
 _LONG = 50  # service times: a shorter log may be a burst, which any fleet works off afterwards
@@ -25,23 +24,14 @@ class Log(NamedTuple):
     row: Ints
 
 
-def replay(
-    work: Workload,
-    log: Log,
-    drive: Floats,
-    count: Ints,
-    within: float | None,
-    seed: int,
-    workers: Workers,
-    watcher: Watcher,
-) -> Outcome:
+def replay(work: Workload, log: Log, drive: Floats, count: Ints, asked: Asked) -> Outcome:
     """Play the log with every vehicle free at its start, until the shares are known well enough."""
     if log.at[-1] > _LONG * work.mean_service:
         _check_load(work, log, drive, count)
     routes, states = routes_of(work.state, drive), np.unique(work.state).tolist()
     plays = max(1, _STEP // log.row.size)
     most_kept = MOST_KEPT // (RUNS * len(states))
-    rngs = [generator(seed, REPORTING, number) for number in range(RUNS)]
+    rngs = [generator(asked.seed, REPORTING, number) for number in range(RUNS)]
     tallies = {state: [Tally(len(count), most_kept) for _ in range(RUNS)] for state in states}
     parts = [_by_state(work.state[row]) for row in log.row]
 
@@ -60,9 +50,9 @@ def replay(
                 tallies[state][run].add(answers, service[:, own].ravel())
 
     def step() -> None:
-        workers.each(play, range(RUNS))
+        asked.workers.each(play, range(RUNS))
 
-    return until_precise(step, tallies, work.share, within, workers.clock, watcher)
+    return until_precise(step, tallies, work.share, asked)
 
 
 def _by_state(state: Ints) -> dict[int, Ints]:

@@ -91,7 +91,8 @@ class FleetSearch:
 
     def _listed(self, count: Ints, found: list[Move]) -> _Listed:
         columns = np.union1d(np.flatnonzero(count), [m.target for m in found]).astype(np.int64)
-        own = [Move(*np.searchsorted(columns, move[:2]), move.amount) for move in found]
+        at = {column: at for at, column in enumerate(columns.tolist())}
+        own = [Move(at[move.source], at[move.target], move.amount) for move in found]
         arena = arena_of(self.work, self.aim, self.table.take(columns))
         return _Listed(columns, arena, self.rules.of(columns), own)
 
@@ -116,7 +117,10 @@ class FleetSearch:
         model, rules, count = self._model(), self.rules, self.count
         while True:
             prices, before = self._prices(model, count), count
-            shifts, whole = moves.shifts(rules, count, prices[1]), moves.relocations(rules, count, prices)
+            shifts, whole = (
+                moves.shifts(rules, count, prices[1]),
+                moves.relocations(rules, count, prices),
+            )
             found = moves.best_moves(count, whole, _RELOCATIONS, whole=True, below=0)
             found += moves.best_moves(count, shifts, _SHIFTS, whole=False, below=0)
             listed = self._listed(count, found)
@@ -153,13 +157,17 @@ class FleetSearch:
             shifts = moves.shifts(rules, count, self._probed(prices[1], shifts))
         found = moves.best_moves(count, shifts, _SHIFTS, whole=False)
         whole = moves.relocations(rules, count, prices)
-        listed = self._listed(count, found + moves.best_moves(count, whole, _RELOCATIONS, whole=True))
+        listed = self._listed(
+            count, found + moves.best_moves(count, whole, _RELOCATIONS, whole=True)
+        )
         best, hopefuls = count[listed.columns], listed.moves
         if len(hopefuls) > _FINALISTS:
             fleets = np.array([moves.moved(listed.rules, best, move) for move in hopefuls])
             hopefuls = [hopefuls[at] for at in self._trials.race(listed.arena, fleets, _FINALISTS)]
         first = least = self._trials.costs(listed.arena, best[None])[0]
-        while tried := {m: f for m in hopefuls if (f := moves.moved(listed.rules, best, m)) is not None}:
+        while tried := {
+            m: f for m in hopefuls if (f := moves.moved(listed.rules, best, m)) is not None
+        }:
             costs = self._trials.costs(listed.arena, np.array(list(tried.values())))
             order = np.argsort(costs, kind="stable")
             hopefuls = [list(tried)[at] for at in order if costs[at] < least]
@@ -194,7 +202,7 @@ class FleetSearch:
         columns = np.flatnonzero(allowed)
         if not len(columns) or not count.sum() + step:
             return False
-        listed = self._listed(count, [Move(column, column, 0) for column in columns])
+        listed = self._listed(count, [Move(column, column, 0) for column in columns.tolist()])
         fleets = np.tile(count[listed.columns], (len(columns), 1))
         fleets[np.arange(len(columns)), [move.target for move in listed.moves]] += step
         fleets = fleets[self._trials.race(listed.arena, fleets, _FINALISTS // 2)]

@@ -5,6 +5,7 @@ grow in step, so neither the answer nor the moment of stopping depends on the wo
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from graphfl.fleet.dispatch import Routes, answer, idle, routes_of
 from graphfl.fleet.load import Load, Loads, OverloadError
 from graphfl.fleet.tally import MOMENTS, MOST_KEPT, Tally, evenly, responses_of
 from graphfl.model.outcome import PRECISION, Outcome
-from graphfl.network.clock import Clock
 from graphfl.network.workers import Workers
 
 RUNS = 32  # enough for their scatter to give a sound interval
@@ -23,7 +23,15 @@ _STEP = 16_384  # calls in a run between looks at the clock; fewer where there a
 _LONGEST_WARM_UP = 200_000  # calls in a run
 _HOPELESS = 200  # busy times: a backlog this long in every run means a queue that only grows
 
-Watcher = Callable[[int, float], None]  # is told the calls so far, and the widest margin
+
+class Asked(NamedTuple):
+    """How long to simulate, and with what."""
+
+    within: float | None  # a time, without the delay, whose share must be among those well known
+    seed: int
+    workers: Workers
+    watcher: Callable[[int, float], None]  # is told the calls so far, and the widest margin
+    length: int | None = None  # calls, in place of a precision: those of a fleet to compare with
 
 
 class _Run:
@@ -32,9 +40,11 @@ class _Run:
         self.tally = Tally(len(count), most_kept)
 
     def start(self, stream: Stream, rng: np.random.Generator, warm_up: int) -> None:
-        self._stream, self._rng = stream, rng
+        # The warm-up draws apart, so that every fleet is then judged on the same calls.
+        self._stream, self._rng = stream, rng.spawn(1)[0]
         for done in range(0, warm_up, _STEP):
             self.advance(min(_STEP, warm_up - done), counted=False)
+        self._rng = rng
 
     def advance(self, size: int, *, counted: bool = True) -> None:
         calls = self._stream.draw(size, self._now, self._rng)
@@ -50,20 +60,13 @@ class _Run:
         return float(ready[np.isfinite(ready)].max() - self._now)
 
 
-def steady_state(
-    work: Workload,
-    drive: Floats,
-    count: Ints,
-    within: float | None,
-    seed: int,
-    workers: Workers,
-    watcher: Watcher,
-) -> Outcome:
+def steady_state(work: Workload, drive: Floats, count: Ints, asked: Asked) -> Outcome:
     """Simulate `count` vehicles at each station, all of which have some.
 
     The first step is taken whatever the clock says. A state that has no share of the calls is
     left out if the fleet cannot keep up in it; any other raises `OverloadError`.
     """
+    seed, workers = asked.seed, asked.workers
     loads, routes = Loads(work, drive), routes_of(work.state, drive)
     heaviest = {state: loads.heaviest(count, state) for state in np.unique(work.state).tolist()}
     if (worst := loads.heaviest(count)) is not None and worst.is_too_much:
@@ -91,19 +94,14 @@ def steady_state(
                 raise OverloadError(load._replace(busy=load.vehicles))
 
     tallies = {state: [run.tally for run in runs[state]] for state in states}
-    return until_precise(step, tallies, work.share, within, workers.clock, watcher)
+    return until_precise(step, tallies, work.share, asked)
 
 
 def until_precise(
-    step: Callable[[], None],
-    tallies: dict[int, list[Tally]],
-    share: Floats,
-    within: float | None,
-    clock: Clock,
-    watcher: Watcher,
+    step: Callable[[], None], tallies: dict[int, list[Tally]], share: Floats, asked: Asked
 ) -> Outcome:
     """Take steps, each of which adds to the `tallies` of every state, for as long as is needed."""
-    steps, wanted = 0, 1
+    steps, wanted, clock = 0, 1, asked.workers.clock
     while True:
         step()
         steps += 1
@@ -111,8 +109,9 @@ def until_precise(
             continue
         found = {state: responses_of(runs) for state, runs in tallies.items()}
         outcome = Outcome(tuple(map(found.get, range(len(share)))), share)
-        margin, most = outcome.widest_margin(within), steps * _MOST_CALLS // outcome.calls
-        watcher(outcome.calls, margin)
+        most = steps * (asked.length or _MOST_CALLS) // outcome.calls
+        margin = np.inf if asked.length else outcome.widest_margin(asked.within)
+        asked.watcher(outcome.calls, margin)
         if margin <= PRECISION or steps >= most or not clock.remaining:
             return outcome
         # Look again a little past the length that this margin calls for.

@@ -22,7 +22,7 @@ _GLANCE = 2**16  # calls on which a size is judged while it is only being bracke
 class Candidates(NamedTuple):
     """The sites to which stations may move."""
 
-    count: int  # of sites in the problem
+    total: int  # the sites in the problem
     pool: int  # how many can be in play at once
     drives: Callable[[Ints], Floats]  # from some sites, as (rows, sites)
     near: Callable[[int, int], Ints]  # so many sites nearest to a site
@@ -35,12 +35,12 @@ def improve(search: FleetSearch, candidates: Candidates | None, seed: int) -> No
         rng = generator(seed, SEARCHING, 1)
         # The first pool spans each station's catchment and its neighbours'. The last has all the
         # sites that are closest to a station, so that any candidate can be reached.
-        stations = np.count_nonzero(search.count)
-        each, span = max(1, candidates.pool // stations), 2 * candidates.count / stations
+        stations = int(np.count_nonzero(search.count))
+        each, span = max(1, candidates.pool // stations), 2 * candidates.total / stations
         while True:
             _renew_pool(search, candidates, int(np.ceil(span)), each, rng)
             search.leap()
-            if span <= each or candidates.count <= candidates.pool:
+            if span <= each or candidates.total <= candidates.pool:
                 break
             search.settle(1, _ROUNDS_A_POOL)
             span /= _NARROWING
@@ -53,12 +53,12 @@ def _renew_pool(
     """Keep the staffed and the existing sites, and draw `each` of the `span` round each station."""
     table, count = search.table, search.count
     kept = np.flatnonzero((count > 0) | search.rules.existing)
-    drawn = [np.arange(candidates.count)]
-    if candidates.count > candidates.pool:
+    drawn: list[Ints] = [np.arange(candidates.total)]
+    if candidates.total > candidates.pool:
         stations = table.site[count > 0].tolist()
         around = search.workers.timed(lambda site: candidates.near(site, span), stations)
         drawn = [rng.permutation(sites)[:each] for sites in around]
-        drawn.append(rng.integers(candidates.count, size=int(_ANYWHERE * candidates.pool)))
+        drawn.append(rng.integers(candidates.total, size=int(_ANYWHERE * candidates.pool)))
         drawn.append(search.existing_sites)
     sites = np.setdiff1d(np.concatenate(drawn), table.site[kept])
     if len(sites):

@@ -39,6 +39,10 @@ class OneMore(NamedTuple):
     outcome: Outcome
 
 
+def _no_more() -> None:
+    return None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ScoredFleet(ScoredPlan):
     """The arrays behind a `Deployment`.
@@ -50,11 +54,12 @@ class ScoredFleet(ScoredPlan):
     vehicles: Ints  # (sites); a station may have none
     outcome: Outcome  # its stations are the staffed ones
     duty: Duty
+    was_searched: bool = False
     has_chosen_stations: bool = False
     shortfall: float | None = None  # of the fewest vehicles: the best share found with one fewer
     # Only reports need these, and each costs a simulation, so they are run when first asked for.
     find_today: Callable[[], Today] = Today
-    find_one_more: Callable[[], OneMore | None] = type(None)
+    find_one_more: Callable[[], OneMore | None] = _no_more
     _chances: dict[float, Floats] = field(default_factory=dict)
 
     @property

@@ -109,5 +109,5 @@ class Outcome(NamedTuple):
 
 
 def _first_that(holds: Callable[[float], bool], rising: Floats) -> float:
-    at = bisect_left(range(len(rising)), True, key=lambda at: holds(rising[at]))
+    at = bisect_left(range(len(rising)), True, key=lambda at: holds(rising.item(at)))
     return float(rising[at]) if at < len(rising) else np.inf

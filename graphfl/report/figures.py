@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from graphfl.errors import printable
+from graphfl.model.fleet import ScoredFleet
 from graphfl.model.geography import Rank
 from graphfl.model.scored import ScoredPlan
 from graphfl.report import measures, scene, tables, words
@@ -46,6 +47,12 @@ def _at_best(result: ScoredPlan) -> str:
     return "" if result.timing.spread.any() else " (a best case)"
 
 
+def _if_free(result: ScoredPlan, state: int | None, within: float) -> str:
+    if not isinstance(result, ScoredFleet):
+        return ""
+    return f"; {words.share(measures.coverage(result.always_free, within, state))} if always free"
+
+
 def plot(result: ScoredPlan, ax: Axes | None, state: int | None, within: float) -> Axes:
     """Draw the map for one state, or with the mean time over all of them."""
     shown = scene.scene_of(result, within)
@@ -57,17 +64,20 @@ def plot(result: ScoredPlan, ax: Axes | None, state: int | None, within: float) 
         result.instance.about.name[:70],
         words.changes(result) + f"; {words.state_name(result, state)}" * has_states,
         f"Mean {words.duration(result, figures.mean_time)}; {words.share(figures.coverage)} "
-        f"within {words.duration(result, within, exact=True)}{_at_best(result)}",
+        f"within {words.duration(result, within, exact=True)}{_at_best(result)}"
+        + _if_free(result, state, within),
     )
     if shown is None:
         _curve(result, ax, state)
         return ax
     keys = _streets(result, shown, ax, state) + _stations(result, shown, ax)
+    if isinstance(result, ScoredFleet):
+        keys.append(Line2D([], [], linestyle="", label="numbers are vehicles"))
     if len(lost := scene.unserved_points(result, shown, state)):
         keys += ax.plot(*lost.T, "x", color=UNSERVED, markersize=4, label="unserved demand")
     ax.legend(
         handles=keys,
-        title=words.time_unit(result)[1].replace(" (", "\n("),
+        title=shown.title.replace(" (", "\n("),
         loc="upper left",
         bbox_to_anchor=(1, 1),
         frameon=False,
@@ -85,7 +95,7 @@ def plot(result: ScoredPlan, ax: Axes | None, state: int | None, within: float) 
 
 def _streets(result: ScoredPlan, shown: Scene, ax: Axes, state: int | None) -> list[Line2D]:
     streets = shown.streets
-    time = scene.along_streets(result, streets)[0]
+    time = scene.street_values(result, streets, shown.within)
     band = shown.band(scene.pooled(result, time) if state is None else time[state])
     xy = np.insert(streets.xy, streets.start[1:], np.nan, axis=0)
     street = np.repeat(np.arange(len(band)), np.diff(streets.start) + 1)
@@ -102,11 +112,13 @@ def _streets(result: ScoredPlan, shown: Scene, ax: Axes, state: int | None) -> l
 
 def _stations(result: ScoredPlan, shown: Scene, ax: Axes) -> list[Line2D]:
     xy, existing = shown.stations(result.sites), result.sites.existing
+    is_fleet = isinstance(result, ScoredFleet)
+    numbers = result.vehicles if isinstance(result, ScoredFleet) else np.arange(1, len(xy) + 1)
     is_numbered = len(xy) <= _MOST_NUMBERED
     style: dict[str, Any] = {"linestyle": "", "markersize": 13 if is_numbered else 5, "zorder": 3}
     kinds = [
         (shown.stations(result.closed), "v", "0.4", "white", "closed"),
-        (xy[existing], "s", "white", INK, "kept" if result.today else "existing"),
+        (xy[existing], "s", "white", INK, "kept" if not is_fleet and result.today else "existing"),
         (xy[~existing], "o", NEW, "white", "new"),
     ]
     keys = []
@@ -120,7 +132,7 @@ def _stations(result: ScoredPlan, shown: Scene, ax: Axes) -> list[Line2D]:
         ax.text(
             x,
             y,
-            str(at + 1),
+            str(numbers[at]),
             color=colour,
             ha="center",
             va="center_baseline",
@@ -150,6 +162,10 @@ def _curve(result: ScoredPlan, ax: Axes, state: int | None) -> None:
             color=INK,
             label="today",
         )
+    if isinstance(result, ScoredFleet):
+        free = measures.share_reached(result.always_free, times, state)
+        ax.plot(times, free, ":", color=NEW, label="always free")
+    if len(ax.lines) > 1:
         ax.legend(frameon=False)
     ax.set(xlabel=words.time_name(result).capitalize(), ylabel="Demand reached", ylim=(0, 1.02))
     ax.yaxis.set_major_formatter(PercentFormatter(1))

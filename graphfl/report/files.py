@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from graphfl.base.atomic import saving
+from graphfl.model.fleet import ScoredFleet
 from graphfl.model.geography import WGS84, reproject
 from graphfl.model.scored import ScoredPlan
-from graphfl.report import measures, sheets, tables, words
+from graphfl.report import fleet, measures, sheets, tables, words
 
 IMAGES = (".png", ".svg", ".pdf")
 SWEEP_SUFFIXES = (".csv", ".xlsx", ".json", *IMAGES)
@@ -44,19 +45,26 @@ def save_sweep(results: list[ScoredPlan], within: float, path: str | os.PathLike
 def record(result: ScoredPlan, within: float) -> dict[str, Any]:
     """Gather a plan's figures, for JSON."""
     states = result.instance.network.states
+    today = result.today and measures.headline(result.today, within, None)._asdict()
+    if isinstance(result, ScoredFleet) and result.today and today:
+        today |= measures.operation(result.today)
     return {
         "sites": result.sites.label.tolist(),
         "closed": result.closed.label.tolist(),
-        **tables.proof(result),
+        **(
+            fleet.record(result, within)
+            if isinstance(result, ScoredFleet)
+            else tables.proof(result)
+        ),
         **measures.headline(result, within, None)._asdict(),
         "within": within,
         "delay": result.goal.delay,
         "states": {
             s: measures.headline(result, within, at)._asdict() for at, s in enumerate(states)
         },
-        "today": result.today and measures.headline(result.today, within, None)._asdict(),
+        "today": today,
         "facilities": _flat(tables.facilities(result)).to_dict("records"),
-        "assumptions": words.assumptions(result),
+        "assumptions": fleet.assumptions(result),
         "credit": result.instance.about.credit,
     }
 
@@ -103,10 +111,10 @@ def _image(result: ScoredPlan, path: Path, within: float) -> None:
     figures.save(path, lambda ax: figures.plot(result, ax, None, within))
 
 
-def _geopackage(result: ScoredPlan, path: Path, _: float) -> None:
+def _geopackage(result: ScoredPlan, path: Path, within: float) -> None:
     from graphfl.report import geopackage
 
-    geopackage.write(result, path)
+    geopackage.write(result, path, within)
 
 
 def _geojson(result: ScoredPlan, path: Path, _: float) -> None:
@@ -128,13 +136,15 @@ def _csv(result: ScoredPlan, path: Path, _: float) -> None:
 
 def _excel(result: ScoredPlan, path: Path, within: float) -> None:
     figures = tables.by_state(result, within)
-    notes = [words.changes(result), words.proof(result), *words.assumptions(result)]
+    notes = [words.changes(result), words.proof(result), *fleet.assumptions(result)]
+    if isinstance(result, ScoredFleet):
+        notes[1:1] = [f"{topic}: {text}." for topic, text in fleet.lines(result, within)]
     book = {
         "facilities": _flat(tables.facilities(result)),
         "measures": pd.DataFrame(
             {"state": state, **row._asdict(), "within": within} for state, row in figures.items()
         ),
-        "demand": _flat(tables.demand(result)),
+        "demand": _flat(tables.demand(result, within)),
         "notes": pd.DataFrame({"note": [*notes, result.instance.about.credit]}),
     }
     sheets.write_excel(book, path)

@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 import pyogrio
 
+from graphfl.model.fleet import ScoredFleet
 from graphfl.model.geography import Geography
 from graphfl.model.scored import ScoredPlan
 from graphfl.report import scene, tables
 
 
-def write(result: ScoredPlan, path: Path) -> None:
+def write(result: ScoredPlan, path: Path, within: float) -> None:
     """Write the layers. Without coordinates there are no roads, and the others are plain tables."""
-    layers = {"facilities": tables.facilities(result), "demand": tables.demand(result)}
+    layers = {"facilities": tables.facilities(result), "demand": tables.demand(result, within)}
     if geography := result.instance.network.geography:
-        layers["roads"] = _roads(result, geography)
+        layers["roads"] = _roads(result, geography, within)
     credit = {"DESCRIPTION": result.instance.about.credit}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
@@ -25,7 +26,7 @@ def write(result: ScoredPlan, path: Path) -> None:
             pyogrio.write_dataframe(_storable(table), path, name, "GPKG", layer_options=credit)
 
 
-def _roads(result: ScoredPlan, geography: Geography) -> pd.DataFrame:
+def _roads(result: ScoredPlan, geography: Geography, within: float) -> pd.DataFrame:
     streets = geography.streets
     time, site = scene.along_streets(result, streets)
     labels = tables.site_labels(result, site)
@@ -33,6 +34,10 @@ def _roads(result: ScoredPlan, geography: Geography) -> pd.DataFrame:
     for at, state in enumerate(result.instance.network.states):
         columns[f"site_{state}"] = pd.Series(labels[at], dtype=object)
         columns[f"time_{state}"] = pd.Series(np.where(np.isfinite(time[at]), time[at], np.nan))
+    if isinstance(result, ScoredFleet):
+        late = scene.street_values(result, streets, within)
+        for state, row in zip(result.instance.network.states, late, strict=True):
+            columns[f"chance_{state}"] = pd.Series(np.maximum(0, 1 - row))
     return gpd.GeoDataFrame(columns, geometry=scene.lines_of(streets), crs=geography.crs)
 
 

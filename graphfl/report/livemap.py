@@ -21,6 +21,7 @@ from bokeh.plotting import figure
 from numpy.typing import NDArray
 
 from graphfl.base.arrays import Ints
+from graphfl.model.fleet import ScoredFleet
 from graphfl.model.geography import Rank, Streets
 from graphfl.model.scored import ScoredPlan
 from graphfl.report import scene
@@ -29,7 +30,14 @@ from graphfl.report.scene import INK, NEW, NO_STATION, TIME_COLOURS, UNSERVED, S
 # Okabe and Ito's colours for colour-blind readers, with an indigo for their faint yellow.
 CATCHMENT_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288")
 _DETAIL = 1 / 20_000  # of the map's width: bends smaller than this are dropped
-_DETAILS = ("title", "status", "street", "load", "mean", "longest")
+_DETAILS = {"title": "Station", "status": "Status", "street": "Street", "load": "Demand"}
+_PLAN_DETAILS = _DETAILS | {"mean": "Mean time", "longest": "Longest time"}
+_FLEET_DETAILS = _DETAILS | {"mean": "Mean time", "vehicles": "Vehicles", "busy": "Busy"}
+
+
+def _details(result: ScoredPlan) -> dict[str, str]:
+    """Return the columns that hovering over a station shows, with their headings."""
+    return _FLEET_DETAILS if isinstance(result, ScoredFleet) else _PLAN_DETAILS
 
 
 def _packed(values: NDArray[Any], dtype: str) -> str:
@@ -45,7 +53,7 @@ def live_map(shown: Scene, plans: list[tuple[ScoredPlan, list[dict[str, Any]]]])
     )
     origin = np.array(shown.box[::2])
     return {
-        "plot": json_item(_plot(shown)),
+        "plot": json_item(_plot(shown, _details(plans[0][0]))),
         "xy": _packed(shapely.get_coordinates(lines) - origin, "<f4"),
         "size": _packed(shapely.get_num_coordinates(lines), "<u4"),
         "main": _packed(streets.rank <= Rank.MAIN, "u1"),
@@ -60,13 +68,16 @@ def live_map(shown: Scene, plans: list[tuple[ScoredPlan, list[dict[str, Any]]]])
 
 def _views(result: ScoredPlan, shown: Scene, rows: list[dict[str, Any]]) -> dict[str, Any]:
     """Describe a plan for all states together, and then for each."""
-    time, site = scene.along_streets(result, shown.streets)
+    time = scene.street_values(result, shown.streets, shown.within)
+    site = scene.along_streets(result, shown.streets)[1]
     colour = _catchment_colours(result, shown.streets)[site]
     likeliest = int(result.instance.network.probabilities.argmax())
     views = [(None, scene.pooled(result, time), colour[likeliest])]
     each = zip(range(len(time)), time, colour, strict=True)
     xy = np.concatenate([shown.stations(result.sites), shown.stations(result.closed)])
-    columns = {name: [row[name] for row in rows] for name in ("number", *_DETAILS)}
+    columns = {name: [row[name] for row in rows] for name in ("number", *_details(result))}
+    if isinstance(result, ScoredFleet):
+        columns["number"] = [row["vehicles"] if row["status"] != "closed" else "" for row in rows]
     return {
         "stations": {**columns, "x": xy[:, 0].tolist(), "y": xy[:, 1].tolist()},
         "views": [
@@ -102,7 +113,7 @@ def _source(name: str, *columns: str) -> ColumnDataSource:
     return ColumnDataSource({column: [] for column in ("x", "y", *columns)}, name=name)
 
 
-def _plot(shown: Scene) -> Any:
+def _plot(shown: Scene, details: dict[str, str]) -> Any:
     zoom = WheelZoomTool(zoom_on_axis=False)
     plot: Any = figure(
         tools=["pan", zoom, "zoom_in", "zoom_out", "reset", "save"],
@@ -133,13 +144,12 @@ def _plot(shown: Scene) -> Any:
     }
     markers = []
     for status, (marker, fill, edge, ink) in styles.items():
-        source = _source(status, "number", "size", *_DETAILS)
+        source = _source(status, "number", "size", *details)
         style = {"fill_color": fill, "line_color": edge, "line_width": 1.5}
         markers.append(plot.scatter(source=source, marker=marker, size="size", **style))
         font = {"text_font_size": "11px", "text_font_style": "bold", "text_color": ink}
         plot.text(source=source, text="number", anchor="center", **font)
-    names = ("Station", "Status", "Street", "Demand", "Mean time", "Longest time")
-    tips = [(name, f"@{column}") for name, column in zip(names, _DETAILS, strict=True)]
+    tips = [(name, f"@{column}") for column, name in details.items()]
     plot.add_tools(HoverTool(renderers=markers, tooltips=tips, visible=False))
     if shown.geography.crs is not None:
         plot.add_layout(

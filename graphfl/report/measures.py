@@ -1,11 +1,16 @@
-"""Figures that describe a plan. A `state` of None pools the states by their probabilities."""
+"""Figures that describe a plan. A `state` of None pools the states by their probabilities.
+
+A fleet's times and shares come from its simulation.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from graphfl.base import checks
 from graphfl.base.arrays import Flags, Floats, Ints
+from graphfl.model.fleet import ScoredFleet
 from graphfl.model.scored import ScoredPlan
 from graphfl.network.timing import chances_late, is_lognormal, trip_times
 
@@ -46,16 +51,22 @@ def _mean(result: ScoredPlan, values: Floats | Flags, state: int | None) -> floa
 
 def mean_time(result: ScoredPlan, state: int | None) -> float:
     """Return the mean time."""
+    if isinstance(result, ScoredFleet):
+        return result.goal.delay + result.outcome.mean_time(state).value
     return _mean(result, result.mean_time, state)
 
 
 def coverage(result: ScoredPlan, within: float, state: int | None) -> float:
     """Return the share of the demand that is reached within a time."""
+    if isinstance(result, ScoredFleet):
+        return result.outcome.coverage(within - result.goal.delay, state).value
     return _mean(result, result.in_time(result.travel, within), state)
 
 
 def quantile(result: ScoredPlan, share: float, state: int | None) -> float:
     """Return the least time within which the share is reached."""
+    if isinstance(result, ScoredFleet):
+        return result.goal.delay + result.outcome.quantile(share, state)
     time, weight = _weighted(result, result.time, state)
     if not len(time):
         return np.nan
@@ -114,8 +125,20 @@ def headline(result: ScoredPlan, within: float, state: int | None) -> Headline:
     )
 
 
+def operation(result: ScoredFleet) -> dict[str, float]:
+    """Return the figures that only a fleet has."""
+    return {
+        "vehicles": int(result.vehicles.sum()),
+        "busy": float(np.average(result.busy, weights=result.vehicles)),
+        "waiting": result.outcome.waiting().value,
+        "from_nearest": result.outcome.from_nearest().value,
+    }
+
+
 def share_reached(result: ScoredPlan, times: Floats, state: int | None) -> Floats:
     """Return the coverage at each of the rising `times`."""
+    if isinstance(result, ScoredFleet):
+        return result.outcome.share_reached(times - result.goal.delay, state)
     if result.timing.spread.any():
         trips = _merged(_trips(result, result.travel, state))
         return np.array([_share_within(result, trips, t - result.goal.delay) for t in times])
@@ -148,6 +171,13 @@ def mean_by_site(result: ScoredPlan, values: Floats | Flags) -> Floats:
     return np.asarray(by_site(result, values) / np.where(load > 0, load, np.nan))
 
 
+def served_by_site(result: ScoredPlan) -> tuple[Floats, Floats]:
+    """Return the demand that each site serves, and its mean time. A fleet's answer far and wide."""
+    if isinstance(result, ScoredFleet):
+        return result.answered * result.instance.expected_weight.sum(), result.mean_response
+    return by_site(result), mean_by_site(result, result.mean_time)
+
+
 def longest_by_site(result: ScoredPlan) -> Floats:
     """Return the longest median time to demand that each open site serves."""
     served = (result.site >= 0) & (result.instance.expected_weight > 0)
@@ -167,6 +197,9 @@ def typical_longest(result: ScoredPlan, share: float) -> float:
 
 def curve_end(result: ScoredPlan, share: float) -> float:
     """Return a time by which the curve of the share reached has all but levelled off."""
+    if isinstance(result, ScoredFleet):  # the tail of the waits is long, and has little in it
+        waited = min(quantile(result, 0.97, None), 3 * typical_longest(result, share))
+        return max(waited, curve_end(result.always_free, share))
     return typical_longest(result, share) * float(np.exp(result.timing.spread.max()))
 
 
@@ -183,3 +216,23 @@ def usual_target(result: ScoredPlan) -> float:
     if unit := result.instance.about.unit:
         return _USUAL_TARGET / unit
     return round_up(typical_longest(result, 0.75))
+
+
+def checked_target(result: ScoredPlan, within: Any) -> float:
+    """Return the caller's time for a report, or the usual one."""
+    return usual_target(result) if within is None else checks.number("within", within)
+
+
+def checked_limit(within: Any) -> float:
+    """Return the caller's time for a share, which may be infinite."""
+    return checks.number("within", checks.LARGEST if within == float("inf") else within)
+
+
+def checked_state(result: ScoredPlan, state: Any) -> int | None:
+    """Find a state by its name or its number."""
+    states = result.instance.network.states
+    if state is None:
+        return None
+    if isinstance(state, int) and str(state) not in states and 0 <= state < len(states):
+        return state
+    return states.index(checks.choice("state", str(state), states))

@@ -9,8 +9,9 @@ import numpy as np
 from bokeh.resources import Resources
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from graphfl.model.fleet import ScoredFleet
 from graphfl.model.scored import ScoredPlan
-from graphfl.report import livemap, measures, scene, tables, words
+from graphfl.report import fleet, livemap, measures, scene, tables, words
 
 _CHART = (360, 200)  # the curve's drawing area, in the SVG's units
 
@@ -65,8 +66,9 @@ def render(result: ScoredPlan, within: float, *, map_only: bool = False) -> str:
             states=states if len(states) > 1 else (),
             curve=_curve(result, within),
             stations=plans[0][1],
-            assumptions=words.assumptions(result),
-            legend_title=words.time_unit(result)[1],
+            assumptions=fleet.assumptions(result),
+            fleet=fleet.panel(result, within) if isinstance(result, ScoredFleet) else None,
+            legend_title=shown and shown.title,
             legend=shown and list(zip(scene.TIME_COLOURS, shown.legend, strict=True)),
             live_map=shown and livemap.live_map(shown, plans),
             bokeh=shown and Resources("inline", components=["bokeh"], log_level="warn").js_raw,
@@ -88,11 +90,21 @@ def _figures(result: ScoredPlan, within: float) -> list[dict[str, Any]]:
 
 
 def _stations(result: ScoredPlan, within: float) -> list[dict[str, str]]:
+    if isinstance(result, ScoredFleet):
+        return _with_todays_vehicles(result)
     backup = measures.mean_by_site(result, result.in_time(result.second_travel, within))
     shares = chain(map(words.share, backup), repeat("-"))
     return [
         row | {"backup": text} for row, text in zip(words.stations(result), shares, strict=False)
     ]
+
+
+def _with_todays_vehicles(result: ScoredFleet) -> list[dict[str, str]]:
+    today = result.today
+    now = dict(zip(today.sites.label.tolist(), today.vehicles, strict=True)) if today else {}
+    labels = [*result.sites.label.tolist(), *result.closed.label.tolist()]
+    rows = zip(labels, words.stations(result), strict=True)
+    return [row | {"today": str(now.get(label, 0))} for label, row in rows]
 
 
 def _todays_stations(result: ScoredPlan, today: ScoredPlan) -> list[dict[str, str]]:
@@ -107,18 +119,20 @@ def _todays_stations(result: ScoredPlan, today: ScoredPlan) -> list[dict[str, st
 def _curve(result: ScoredPlan, within: float) -> dict[str, Any]:
     """Lay out the share reached against time."""
     (width, height), (unit, title) = _CHART, words.time_unit(result)
-    plans = [plan for plan in (result, result.today) if plan is not None]
-    longest = max(1.1 * within, *(measures.curve_end(plan, 0.995) for plan in plans))
+    free = result.always_free if isinstance(result, ScoredFleet) else None
+    named = {"plan": result, "today": result.today, "always free": free}
+    plans = {name: plan for name, plan in named.items() if plan is not None}
+    longest = max(1.1 * within, *(measures.curve_end(plan, 0.995) for plan in plans.values()))
     step = unit * measures.round_up(longest / unit / 8)
     end = step * np.ceil(longest / step)
     times = np.linspace(0, end, 241)
-    lines = [
-        " ".join(
+    lines = {
+        name: " ".join(
             f"{width * time / end:.1f},{height * (1 - reached):.1f}"
             for time, reached in zip(times, measures.share_reached(plan, times, None), strict=True)
         )
-        for plan in plans
-    ]
+        for name, plan in plans.items()
+    }
     ticks = [
         (width * time / end, f"{time / unit:,.6g}") for time in np.arange(0, 1.001 * end, step)
     ]

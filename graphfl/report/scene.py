@@ -1,4 +1,7 @@
-"""What the static and the interactive map both show: streets in bands of time, and stations."""
+"""What the static and the interactive map both show: streets in bands, and stations.
+
+The bands are of time or, for a fleet, of the chance of being late.
+"""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -6,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphfl.base.arrays import Floats, Ints, Labels
+from graphfl.model.fleet import ScoredFleet
 from graphfl.model.geography import Geography, Streets
 from graphfl.model.instance import Sites
 from graphfl.model.scored import ScoredPlan
@@ -18,6 +22,7 @@ NO_STATION = "#a3a8ad"
 UNSERVED = "#000000"
 INK = "#14242e"
 NEW = "#006d63"
+_CHANCES = (95, 90, 80, 70, 50, 25)  # per cent in time: the limits between a fleet's bands
 
 
 class Scene(NamedTuple):
@@ -25,8 +30,10 @@ class Scene(NamedTuple):
 
     geography: Geography
     streets: Streets
+    within: float
     limits: Floats
     legend: list[str]  # a text for each band
+    title: str  # of the legend
     box: tuple[float, float, float, float]  # left, right, bottom, top: where the demand is
 
     def stations(self, sites: Sites) -> Floats:
@@ -55,12 +62,18 @@ def scene_of(result: ScoredPlan, within: float) -> Scene | None:
     xy = geography.flat(geography.xy[np.unique(shown)])
     margin = 0.04 * np.ptp(xy, axis=0).max() or 1.0
     (left, bottom), (right, top) = xy.min(axis=0) - margin, xy.max(axis=0) + margin
-    return Scene(
-        geography, geography.flat_streets, *_bands(result, within), (left, right, bottom, top)
-    )
+    bands = (_chance_bands if isinstance(result, ScoredFleet) else _time_bands)(result, within)
+    return Scene(geography, geography.flat_streets, within, *bands, (left, right, bottom, top))
 
 
-def _bands(result: ScoredPlan, within: float) -> tuple[Floats, list[str]]:
+def _chance_bands(result: ScoredPlan, within: float) -> tuple[Floats, list[str], str]:
+    between = [f"{low} to {high}%" for high, low in pairwise(_CHANCES)]
+    legend = [f"{_CHANCES[0]}% or more", *between, f"under {_CHANCES[-1]}%"]
+    title = f"Chance in time (within {words.duration(result, within, exact=True)})"
+    return 1 - np.array(_CHANCES) / 100, legend, title
+
+
+def _time_bands(result: ScoredPlan, within: float) -> tuple[Floats, list[str], str]:
     """Choose round limits that span the demand's times. The target is one, if it is among them."""
     unit, delay = words.time_unit(result)[0], result.goal.delay + result.timing.startup.min()
     span = max(measures.typical_longest(result, 0.97) - delay, 1e-9 * delay, 1e-300)
@@ -71,7 +84,8 @@ def _bands(result: ScoredPlan, within: float) -> tuple[Floats, list[str]]:
         limits[nearest] = within
     texts = [f"{limit / unit:,.4g}" for limit in limits]
     between = [f"{low} to {high}" for low, high in pairwise(texts)]
-    return limits * (1 + 1e-12), [f"up to {texts[0]}", *between, f"over {texts[-1]}"]
+    legend = [f"up to {texts[0]}", *between, f"over {texts[-1]}"]
+    return limits * (1 + 1e-12), legend, words.time_unit(result)[1]
 
 
 def lines_of(streets: Streets) -> Labels:
@@ -92,9 +106,21 @@ def along_streets(result: ScoredPlan, streets: Streets) -> tuple[Floats, Ints]:
     return result.reported(mean), np.where(time[..., 0] == first, site[..., 0], site[..., 1])
 
 
+def street_values(result: ScoredPlan, streets: Streets, within: float) -> Floats:
+    """Return what sets the band of each street, by state. It is inf out of reach."""
+    if not isinstance(result, ScoredFleet):
+        return along_streets(result, streets)[0]
+    one, other = (result.chance_at_places(within)[:, end] for end in streets.ends.T)
+    # `fmin` and `fmax` pass over an end that is out of reach.
+    chance = (np.fmin(one, other) + np.fmax(one, other)) / 2
+    return np.where(np.isnan(chance), np.inf, 1 - chance)
+
+
 def pooled(result: ScoredPlan, time: Floats) -> Floats:
     """Average times, (states, ...), over the states. Unserved in any state is unserved."""
     probabilities = result.instance.network.probabilities
+    if isinstance(result, ScoredFleet):
+        probabilities = result.outcome.share
     return np.asarray(probabilities[probabilities > 0] @ time[probabilities > 0])
 
 

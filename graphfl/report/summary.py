@@ -4,8 +4,9 @@ from html import escape
 from typing import Self
 
 from graphfl.errors import printable
+from graphfl.model.fleet import ScoredFleet
 from graphfl.model.scored import ScoredPlan
-from graphfl.report import measures, tables, words
+from graphfl.report import fleet, measures, tables, words
 
 _MOST_STATIONS = 50
 _HEADINGS = {
@@ -16,6 +17,7 @@ _HEADINGS = {
     "load": "Demand",
     "mean": "Mean",
 }
+_FLEET_HEADINGS = {"vehicles": "Vehicles", "busy": "Busy"}
 
 
 def _aligned(rows: list[list[str]]) -> str:
@@ -26,9 +28,10 @@ def _aligned(rows: list[list[str]]) -> str:
 
 def station_list(result: ScoredPlan) -> str:
     """List the first stations, a line each."""
-    rows = [[row[name] for name in _HEADINGS] for row in words.stations(result)]
+    headings = _HEADINGS | (_FLEET_HEADINGS if isinstance(result, ScoredFleet) else {})
+    rows = [[row[name] for name in headings] for row in words.stations(result)]
     more = f"\nand {len(rows) - _MOST_STATIONS:,} more" * (len(rows) > _MOST_STATIONS)
-    return _aligned([list(_HEADINGS.values()), *rows[:_MOST_STATIONS]]) + more
+    return _aligned([list(headings.values()), *rows[:_MOST_STATIONS]]) + more
 
 
 class Summary(str):
@@ -57,14 +60,9 @@ class Summary(str):
 def _summary_rows(result: ScoredPlan, within: float) -> list[tuple[str, str]]:
     instance, figures = result.instance, tables.by_state(result, within)
     overall, *_ = figures.values()
-    target = words.duration(result, within, exact=True)
 
     def times(row: measures.Headline) -> str:
-        return (
-            f"mean {words.duration(result, row.mean_time)}, 90th percentile "
-            f"{words.duration(result, row.percentile_90)}, "
-            f"{words.share(row.coverage)} within {target}"
-        )
+        return words.times(result, row, within)
 
     made_up = " (illustrative)" * instance.about.illustrative
     rows = [
@@ -78,6 +76,9 @@ def _summary_rows(result: ScoredPlan, within: float) -> list[tuple[str, str]]:
         rows.append(("", f"and {words.counted(len(figures) - 7, 'more state')}"))
     if result.today is not None:
         rows.append(("Today", times(measures.headline(result.today, within, None))))
+    if isinstance(result, ScoredFleet):
+        rows.insert(3, ("Calls", fleet.work(result)))
+        rows += fleet.lines(result, within)
     if overall.unserved:
         rows.append(("Unserved", f"{words.share(overall.unserved)} of the demand"))
     if instance.about.calibration:
@@ -85,5 +86,8 @@ def _summary_rows(result: ScoredPlan, within: float) -> list[tuple[str, str]]:
     if not result.timing.spread.any():
         rows.append(("Note", words.BEST_CASE))
     rows += [("Note", note) for note in words.left_out(result)]
-    rows.append(("Objective", f"{result.objective:,.10g} ({words.aim(result)})"))
+    if isinstance(result, ScoredFleet):
+        rows += [("Note", note) for note in (result.duty.log, *fleet.notes(result)) if note]
+    else:
+        rows.append(("Objective", f"{result.objective:,.10g} ({words.aim(result)})"))
     return [*rows, ("Status", f"{result.search.status}. {words.proof(result)}")]

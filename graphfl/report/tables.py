@@ -7,6 +7,7 @@ import pandas as pd
 
 from graphfl.base.arrays import Floats, Ints, Labels
 from graphfl.base.labels import label_array
+from graphfl.model.fleet import ScoredFleet
 from graphfl.model.scored import ScoredPlan
 from graphfl.report import measures
 
@@ -32,17 +33,19 @@ def demand_xy(result: ScoredPlan) -> Floats | None:
 
 def facilities(result: ScoredPlan) -> pd.DataFrame:
     """List the open sites. `number` is the one on the maps."""
-    sites = result.sites
+    sites, (load, mean) = result.sites, measures.served_by_site(result)
     columns = {
         "id": sites.label,
         **({"name": sites.name} if pd.notna(sites.name).any() else {}),
         "status": label_array("existing" if stands else "new" for stands in sites.existing),
         "street": label_array(street_names(result, sites.place)),
-        "demand": measures.by_site(result),
-        "mean_time": measures.mean_by_site(result, result.mean_time),
+        "demand": load,
+        "mean_time": mean,
         "longest_time": measures.longest_by_site(result),
         "number": np.arange(1, len(sites.place) + 1),
     }
+    if isinstance(result, ScoredFleet):
+        columns |= {"vehicles": result.vehicles, "busy": result.busy}
     return _located(result, columns, sites.xy)
 
 
@@ -70,8 +73,11 @@ def assignments(result: ScoredPlan) -> pd.DataFrame:
     return _located(result, columns, None if xy is None else np.tile(xy, (len(states), 1)))
 
 
-def demand(result: ScoredPlan) -> pd.DataFrame:
-    """List the demand once, with columns for each state, which is what a GIS layer needs."""
+def demand(result: ScoredPlan, within: float) -> pd.DataFrame:
+    """List the demand once, with columns for each state, which is what a GIS layer needs.
+
+    For a fleet, the site and the time are those of the nearest staffed station, with no wait.
+    """
     lines, columns = result.instance.demand, {"id": result.instance.demand.label}
     parts = (
         result.instance.network.states,
@@ -81,6 +87,9 @@ def demand(result: ScoredPlan) -> pd.DataFrame:
     )
     for state, weight, site, time in zip(*parts, strict=True):
         columns |= {f"weight_{state}": weight, f"site_{state}": site, f"time_{state}": time}
+    if isinstance(result, ScoredFleet):
+        chances = np.nan_to_num(result.chance_at_places(within)[:, lines.place])
+        columns |= {f"chance_{state}": row for state, row in zip(parts[0], chances, strict=True)}
     return _located(result, columns, demand_xy(result))
 
 
@@ -97,11 +106,11 @@ def comparison(results: dict[str, ScoredPlan], within: float) -> pd.DataFrame:
     columns = {}
     for name, result in results.items():
         figures = by_state(result, within)
-        column = {
-            ("facilities", ALL_STATES): float(len(result.sites.place)),
-            ("objective", ALL_STATES): result.objective,
-            ("within", ALL_STATES): within,
-        }
+        own = {"facilities": float(len(result.sites.place)), "objective": result.objective}
+        if isinstance(result, ScoredFleet):
+            own = {"facilities": len(result.staffed), **measures.operation(result)}
+        column = {(measure, ALL_STATES): value for measure, value in own.items()}
+        column["within", ALL_STATES] = within
         for measure in measures.Headline._fields:
             column |= {(measure, state): getattr(row, measure) for state, row in figures.items()}
         columns[name] = column

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from graphfl.errors import listed
+from graphfl.model.fleet import ScoredFleet
 from graphfl.model.scored import ScoredPlan
 from graphfl.model.status import PROVED, Status
 from graphfl.report import measures, tables
@@ -56,6 +57,15 @@ def duration(result: ScoredPlan, time: float, *, exact: bool = False) -> str:
     )
 
 
+def times(result: ScoredPlan, row: measures.Headline, within: float) -> str:
+    """Write the usual figures in a line."""
+    return (
+        f"mean {duration(result, row.mean_time)}, 90th percentile "
+        f"{duration(result, row.percentile_90)}, {share(row.coverage)} within "
+        f"{duration(result, within, exact=True)}"
+    )
+
+
 def time_unit(result: ScoredPlan) -> tuple[float, str]:
     """Return the unit of a scale of time, and the scale's title."""
     title, unit = time_name(result).capitalize(), result.instance.about.unit
@@ -63,8 +73,10 @@ def time_unit(result: ScoredPlan) -> tuple[float, str]:
 
 
 def time_name(result: ScoredPlan) -> str:
-    """Say what the times are. Only with a delay are they response times."""
-    return "response time" if result.goal.delay else "travel time"
+    """Say what the times are. Only with a delay or a wait are they response times."""
+    return (
+        "response time" if result.goal.delay or isinstance(result, ScoredFleet) else "travel time"
+    )
 
 
 def state_name(result: ScoredPlan, state: int | None) -> str:
@@ -74,11 +86,22 @@ def state_name(result: ScoredPlan, state: int | None) -> str:
     return name + " (illustrative)" * result.instance.about.illustrative
 
 
+def size(result: ScoredPlan) -> str:
+    """Count the stations, and a fleet's vehicles."""
+    stations = counted(len(result.sites.place), "station")
+    if not isinstance(result, ScoredFleet):
+        return stations
+    some = f"{len(result.staffed):,} of " if not result.vehicles.all() else ""
+    return f"{counted(int(result.vehicles.sum()), 'vehicle')} at {some}{stations}"
+
+
 def changes(result: ScoredPlan) -> str:
     """Count the stations, and those that are kept, new and closed."""
-    total, kept = len(result.sites.place), int(result.sites.existing.sum())
-    text = counted(total, "station")
-    if result.today is None:
+    total, kept, text = len(result.sites.place), int(result.sites.existing.sum()), size(result)
+    if isinstance(result, ScoredFleet):
+        if not result.instance.sites.existing.any() or kept == total + len(result.closed.place):
+            return text
+    elif result.today is None:
         return f"{text}, as they stand today" if kept else text
     parts = {"kept": kept, "new": total - kept, "closed": len(result.closed.place)}
     return f"{text}: " + ", ".join(f"{count} {word}" for word, count in parts.items() if count)
@@ -98,6 +121,8 @@ def aim(result: ScoredPlan) -> str:
 
 def proof(result: ScoredPlan) -> str:
     """Say how close to the best possible the plan is proved to be."""
+    if isinstance(result, ScoredFleet):
+        return _unproved(result)
     status, gap, bound = result.search.status, result.gap, result.lower_bound
     if status == Status.EVALUATED:
         return "These stations were given, not chosen by a search."
@@ -118,6 +143,27 @@ def proof(result: ScoredPlan) -> str:
             f"allowed plan cuts the {aim(result)} by more."
         )
     return _CUT_SHORT.get(status, "") + text
+
+
+def _unproved(result: ScoredFleet) -> str:
+    """Say how a fleet was found. Its search proves nothing."""
+    status, (within, wanted, _) = result.search.status, result.goal
+    if not result.was_searched:
+        cut = "" if status == Status.EVALUATED else "The simulation was cut short. "
+        return f"{cut}These vehicles were given, not placed by a search."
+    target = "" if within is None else duration(result, within, exact=True)
+    text = "The search looked for the least mean response time."
+    if wanted is not None:
+        text = f"This is the smallest fleet found that reaches {100 * wanted:g}% within {target}"
+        if result.shortfall is not None:
+            text += f"; with one vehicle fewer, the best found reaches {share(result.shortfall)}"
+        text += "."
+    elif within is not None:
+        text = f"The search looked for the most calls reached within {target}."
+    return (
+        f"{_CUT_SHORT.get(status, '')}{text} It does not prove that no fleet does better. The "
+        "figures are from a fresh simulation."
+    )
 
 
 def _measure(result: ScoredPlan) -> str:
@@ -153,23 +199,24 @@ def timing_notes(result: ScoredPlan) -> list[str]:
     luck = (
         "Shares, means and percentiles allow for the luck of each trip. Maps, and times to single "
         "places, show the median trip."
-        if result.timing.spread.any()
-        else BEST_CASE
     )
+    if not result.timing.spread.any():
+        luck = BEST_CASE
+    elif isinstance(result, ScoredFleet):
+        luck = "Shares, means, percentiles and the map allow for the luck of each trip."
     return [note for note in (result.instance.about.calibration, luck) if note]
 
 
-def assumptions(result: ScoredPlan) -> list[str]:
-    """List what a reader has to know before trusting the figures."""
+def assumptions(result: ScoredPlan, vehicles: list[str]) -> list[str]:
+    """List what a reader has to know before trusting the figures, with that on the `vehicles`."""
     instance, delay = result.instance, result.goal.delay
     about, network = instance.about, instance.network
     states = "; ".join(_state_in_words(result, at) for at in range(len(network.states)))
     made_up = " These states are illustrative, not measured in this place." * about.illustrative
-    way = (
-        "from the demand to its nearest station"
-        if about.to_facility
-        else "from the nearest station"
+    station = (
+        "the station that answers" if isinstance(result, ScoredFleet) else "the nearest station"
     )
+    way = f"from the demand to {station}" if about.to_facility else f"from {station}"
     extra = "Call handling and turnout are not included."
     if delay:
         extra = f"They include {duration(result, delay, exact=True)} for dispatch and turnout."
@@ -177,8 +224,7 @@ def assumptions(result: ScoredPlan) -> list[str]:
         f"Demand: {about.demand}; {amount(instance.expected_weight.sum())} in all.",
         *left_out(result),
         f"Times are by the quickest route {way}. {extra}",
-        "A vehicle is taken to be always free at every station. Where stations are often busy, "
-        "real times are longer.",
+        *vehicles,
         f"Traffic states: {states}.{made_up}",
         *timing_notes(result),
         *about.roads,
@@ -186,7 +232,13 @@ def assumptions(result: ScoredPlan) -> list[str]:
     if math.isfinite(instance.max_time):
         limit = duration(result, instance.max_time, exact=True)
         notes.append(f"Demand more than {limit} of travel away is unserved, and counts as {limit}.")
-    if result.search.status != Status.EVALUATED:
+    if isinstance(result, ScoredFleet):
+        if result.has_chosen_stations:
+            notes.append(
+                f"New stations were chosen from {counted(instance.n_candidates, 'candidate site')}."
+                " Whether land is free there was not checked."
+            )
+    elif result.search.status != Status.EVALUATED:
         notes.append(
             f"New stations were chosen from {counted(instance.n_candidates, 'candidate site')}, to "
             f"minimise the {aim(result)}. Whether land is free there was not checked."
@@ -197,8 +249,7 @@ def assumptions(result: ScoredPlan) -> list[str]:
 def stations(result: ScoredPlan) -> list[dict[str, str]]:
     """Describe the open stations, and then the closed."""
     total = result.instance.expected_weight.sum()
-    load, longest = measures.by_site(result), measures.longest_by_site(result)
-    mean = measures.mean_by_site(result, result.mean_time)
+    (load, mean), longest = measures.served_by_site(result), measures.longest_by_site(result)
     streets = tables.street_names(result, np.append(result.sites.place, result.closed.place))
     labels = [*result.sites.label.tolist(), *result.closed.label.tolist()]
     names = [*result.sites.name, *result.closed.name]
@@ -215,4 +266,8 @@ def stations(result: ScoredPlan) -> list[dict[str, str]]:
             "mean": duration(result, mean[at]),
             "longest": duration(result, longest[at]),
         }
+    if isinstance(result, ScoredFleet):
+        counts, busy = np.pad(result.vehicles, (0, len(result.closed.place))), result.busy
+        for at, count in enumerate(counts):
+            rows[at] |= {"vehicles": str(count), "busy": share(busy[at]) if count else "-"}
     return rows

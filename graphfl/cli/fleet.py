@@ -1,0 +1,202 @@
+"""The commands about busy vehicles: simulate and deploy."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import graphfl
+from graphfl.cli import parsing
+from graphfl.cli.commands import app
+from graphfl.cli.options import Output, Source, Text, Texts, _flag, _search, goal, grouped
+from graphfl.errors import InputError
+
+_work, _log = _flag("The work"), _flag("Replaying a log")
+_COUNTS = "A column of --existing, or SITE=N once for each station."
+
+
+@dataclass
+class Work:
+    """What the fleet has to do, and how long to spend on it."""
+
+    service_time: Annotated[
+        str, _work("TIME", "Scene, hospital and the way back: a mean, or FILE:COLUMN of times.")
+    ]
+    calls_per_hour: Annotated[Texts, _work("RATE", "8; or STATE=RATE once for each state.")] = None
+    cover_within: Annotated[Text, _work("TIME", "The target for a response: 480, 8min.")] = None
+    delay: Annotated[str, _work("TIME", "Dispatch and turnout, added to every response.")] = "0"
+    time_limit: Annotated[str, _search("TIME", 'Then take the best so far; or "none".')] = "5min"
+    seed: Annotated[int, _search("N", "The same seed gives the same result.")] = 0
+    workers: Annotated[int | None, _search("N", "Threads. Default: all cores.")] = None
+
+
+@dataclass
+class Replay:
+    """A log of real calls, and how to read it."""
+
+    calls: Annotated[Text, _log("FILE", "Real calls, in place of --calls-per-hour.")] = None
+    start: Annotated[Text, _log("COLUMN", "When each call came in.")] = None
+    destination: Annotated[Texts, _log("COLUMN", "Where it was; or twice, for x and y.")] = None
+    call_id: Annotated[Text, _log("COLUMN", "Rows that share it are one call.")] = None
+    dayfirst: Annotated[
+        bool | None, _log(None, "How to read 03/04/2024.", "--dayfirst/--monthfirst")
+    ] = None
+    timezone: Annotated[Text, _log("ZONE", "For stamps in UTC: America/Los_Angeles.")] = None
+
+
+@app.command()
+@grouped
+def simulate(
+    source: Source,
+    *,
+    vehicles: Annotated[Texts, goal("WHERE", f"{_COUNTS} Default: vehicles.")] = None,
+    work: Work,
+    replay: Replay,
+    output: Output,
+) -> None:
+    """Score vehicles where they stand, allowing for the times when they are busy.
+
+    graphfl simulate city.osm.pbf --existing fleet.csv --calls-per-hour 8 --service-time 42min
+    """
+    if work.calls_per_hour is None and replay.calls is None:
+        raise InputError("Say how many calls there are: --calls-per-hour 8, or --calls FILE.")
+    if vehicles is None and source.existing is None:
+        raise InputError(
+            "Say where the vehicles stand: --existing FILE with a column 'vehicles', or "
+            "--vehicles SITE=N once for each station."
+        )
+    where = _by_site(vehicles or ["vehicles"], "--vehicles")
+    _spare(output, "calls", replay.calls)
+    _run(graphfl.simulate, source, work, output, vehicles=where, **vars(replay))
+
+
+@app.command()
+@grouped
+def deploy(
+    source: Source,
+    *,
+    vehicles: Annotated[int | None, goal("N", "Place this many.")] = None,
+    cover_share: Annotated[
+        Text, goal("SHARE", "Or the fewest that reach this share in time.")
+    ] = None,
+    sites: Annotated[
+        Text, goal("FILE", "The stations, such as a saved plan. Default: --existing.")
+    ] = None,
+    capacity: Annotated[Texts, goal("MOST", f"Vehicles a station: one number. {_COUNTS}")] = None,
+    facilities: Annotated[int | None, goal("N", "Choose this many stations too.")] = None,
+    max_moves: Annotated[str, goal("N", 'How many existing stations may close, or "any".')] = "0",
+    today: Annotated[Texts, goal("WHERE", f"Today's fleet, to compare with. {_COUNTS}")] = None,
+    work: Work,
+    output: Output,
+) -> None:
+    """Place vehicles that are often busy, or find the fewest that meet a standard.
+
+    graphfl deploy city.osm.pbf --existing stations.csv --vehicles 17 --calls-per-hour 8
+    --service-time 42min --cover-within 8min -o fleet.html
+    """
+    if (vehicles is None) == (cover_share is None):
+        raise InputError(
+            "Say how many vehicles there are, in one of two ways: --vehicles 17, or --cover-within "
+            "8min --cover-share 90%."
+        )
+    if work.calls_per_hour is None:
+        raise InputError("Say how many calls there are, as in --calls-per-hour 8.")
+    _spare(output, "sites", sites)
+    _run(
+        graphfl.deploy,
+        source,
+        work,
+        output,
+        vehicles=vehicles,
+        cover_share=cover_share and parsing.share(cover_share, "--cover-share"),
+        sites=sites,
+        capacity=capacity and _by_site(capacity, "--capacity"),
+        n_facilities=facilities,
+        max_moves=parsing.moves(max_moves, "--max-moves"),
+        today=today and _by_site(today, "--today"),
+    )
+
+
+def _run(question: Any, source: Source, work: Work, output: Output, **keywords: Any) -> None:
+    from graphfl.cli import running
+
+    rates = work.calls_per_hour and _by_site(work.calls_per_hour, "--calls-per-hour")
+    if isinstance(rates, str):
+        raise InputError(f"--calls-per-hour {rates!r} is not a rate. Write it as 8, or rush=12.")
+    limit = parsing.duration(work.time_limit, "--time-limit")
+    typed = {"cover_within": work.cover_within, "delay": work.delay}
+    observed = _observed(work.service_time, output)
+    if observed is None:
+        typed["service_time"] = work.service_time
+    for name, text in typed.items():  # a slip is refused before the roads are read
+        _time(text, name, 1.0)
+
+    def ask(problem: "graphfl.Problem") -> Any:
+        unit = problem._instance.about.unit or 1.0
+        times = {name: _time(text, name, unit) for name, text in typed.items()}
+        if observed is not None:
+            times["service_time"] = observed / unit
+        return question(
+            problem,
+            calls_per_hour=rates,
+            time_limit=limit,
+            seed=work.seed,
+            workers=work.workers,
+            progress=output.progress,
+            **times,
+            **keywords,
+        )
+
+    running.run(source, output, ask)
+
+
+def _time(text: str | None, name: str, unit: float) -> Any:
+    """Read a time in the problem's unit, which is what a bare number is in."""
+    if text is None:
+        return None
+    value = parsing.duration(text, f"--{name.replace('_', '-')}")
+    return value if isinstance(parsing.number_or_name(text), float) else value / unit
+
+
+def _observed(text: str, output: Output) -> Any:
+    """Read FILE:COLUMN as seconds, or return None for anything else."""
+    found = re.fullmatch(r"(.+\.\w+):([^:]+)", text)
+    if not found:
+        return None
+    from graphfl.inputs.logs.cells import duration_seconds
+    from graphfl.inputs.tables.read import read_table
+
+    _spare(output, "service-time", found[1])
+    sheet = read_table(found[1], "service_time")
+    seconds = duration_seconds(sheet, sheet.column(found[2], "--service-time"))
+    if (is_bad := ~(seconds >= 0) | (seconds == math.inf)).any():
+        raise InputError(
+            f"{sheet.at(int(is_bad.argmax()))}: {found[2]!r} is empty, negative or not a time. "
+            f"Correct or remove such rows ({is_bad.sum():,} in all)."
+        )
+    return seconds
+
+
+def _by_site(texts: list[str], flag: str) -> Any:
+    """Read one number or column's name, or NAME=NUMBER several times."""
+    if len(texts) == 1 and "=" not in texts[0]:
+        return parsing.number_or_name(texts[0])
+    found: dict[str, float] = {}
+    for text in texts:
+        name, _, number = text.rpartition("=")
+        value = parsing.number_or_name(number)
+        if not name.strip() or not isinstance(value, float) or name.strip() in found:
+            raise InputError(f"{flag} {text!r} cannot be used. Write NAME=2, once for each name.")
+        found[name.strip()] = value
+    return found
+
+
+def _spare(output: Output, flag: str, given: str | None) -> None:
+    """Refuse to write over an input."""
+    for path in output.output or []:
+        target, source = Path(path).expanduser(), Path(given or "").expanduser()
+        if given and target.exists() and source.exists() and target.samefile(source):
+            raise InputError(
+                f"--output {path} would overwrite the {flag} file. Choose another name."
+            )

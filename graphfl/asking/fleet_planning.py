@@ -36,8 +36,10 @@ from graphfl.network.timing import chances_late
 from graphfl.network.workers import Workers
 from graphfl.solvers.run import Settings
 
-_FIRST_GAP = 0.02  # the always-free plan is only a start, and is not worth proving more closely
-_FIRST_SHARE = 0.3  # of the time limit, at most, for that plan
+# The always-free plan is only a start, and is not worth proving more closely. With a target, the
+# gap is a share of the few calls that are late.
+_FIRST_GAP, _FIRST_GAP_IN_TIME = 0.03, 0.3
+_FIRST_SHARE = 0.2  # of the time limit, at most, for that plan
 _GRACE = 2.0  # seconds that a fresh simulation may take once the time is up
 _POOL_NODES = 6e7  # searched for one pool of sites: some seconds
 _POOL_TRIPS = 1e7  # held for it: 120 MB
@@ -92,7 +94,8 @@ def _first_stations(setting: Setting, stations: Stations, means: Means) -> tuple
     if stations.terms is None:
         assert stations.given is not None
         return stations.given, clock
-    settings, limit = Settings(gap=_FIRST_GAP, seed=means.seed), _FIRST_SHARE * means.time_limit
+    gap = _FIRST_GAP if setting.within is None else _FIRST_GAP_IN_TIME
+    settings, limit = Settings(gap=gap, seed=means.seed), _FIRST_SHARE * means.time_limit
     effort = Effort("auto", settings, limit, means.workers, None, means.progress)
     (plan,) = plans(
         setting.instance, setting.goal._replace(cover_share=None), [stations.terms], effort

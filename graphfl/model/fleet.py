@@ -73,6 +73,13 @@ class ScoredFleet(ScoredPlan):
         return ScoredPlan(self.instance, self.sites.take(self.staffed), self.closed, self.goal)
 
     @cached_property
+    def all_staffed(self) -> ScoredPlan:
+        """All the stations as `evaluate` sees them, those without a vehicle too."""
+        if self.vehicles.all():
+            return self.always_free
+        return ScoredPlan(self.instance, self.sites, self.closed, self.goal)
+
+    @cached_property
     def at_places(self) -> Nearest:
         time, site = self.always_free.at_places
         return Nearest(time, np.append(self.staffed, -1)[site])

@@ -97,8 +97,12 @@ def work(result: ScoredFleet) -> str:
 def lines(result: ScoredFleet, within: float) -> list[tuple[str, str]]:
     """Describe the fleet beyond its times, a topic a line."""
     free = measures.headline(result.always_free, within, None)
+    if_free = f"{words.times(result, free, within)}, if no vehicle were ever busy"
+    if not result.vehicles.all():
+        every = words.share(measures.coverage(result.all_staffed, within, None))
+        if_free += f"; {every} with one at every station"
     return [
-        ("Always free", f"{words.times(result, free, within)}, if no vehicle were ever busy"),
+        ("Always free", if_free),
         ("Vehicles", operation_in_words(result)),
         ("One more", one_more_in_words(result, within)),
         ("Simulated", precision(result, within)),
@@ -158,11 +162,13 @@ def panel(result: ScoredFleet, within: float) -> dict[str, Any]:
             "coverage": words.share(reached(fleet, within).value),
             "interval": interval(fleet, within),
             "always_free": words.share(measures.coverage(fleet.always_free, within, None)),
+            "all_staffed": words.share(measures.coverage(fleet.all_staffed, within, None)),
         }
 
     return {
         "plan": column(result),
         "today": result.today and column(result.today),
+        "has_empty": any(one and not one.vehicles.all() for one in (result, result.today)),
         "one_more": one_more_in_words(result, within),
         "work": work(result),
         "notes": notes(result),

@@ -120,3 +120,41 @@ def test_explore_draws_in_a_frame(browser, plan):
     page.set_content(plan.explore()._repr_html_())
     page.frames[1].wait_for_selector("#map[data-drawn]")
     page.frames[1].wait_for_function(f"({INKED})() > 5000")
+
+
+@pytest.fixture(scope="module")
+def fleet(plan):
+    problem = graphfl.Problem(plan._result.instance)
+    today = dict.fromkeys(problem.existing, 1)
+    work = {"calls_per_hour": 3, "service_time": 1500, "cover_within": 70}
+    return graphfl.deploy(problem, vehicles=6, sites=plan, today=today, **work)
+
+
+def test_a_fleet_has_its_vehicles_and_chances_on_the_map(opened, fleet):
+    page = opened(fleet)
+    page.wait_for_function(f"({INKED})() > 1000")
+    numbers = [page.evaluate(f"{MODEL}('{name}').data.number") for name in ("existing", "new")]
+    assert sorted(map(int, numbers[0] + numbers[1])) == sorted(fleet.vehicles)
+    assert len({picture(page, name) for name in ("quiet", "rush", "today", "catchment")}) == 4
+
+
+def test_the_text_of_a_fleet(opened, fleet):
+    page = opened(fleet, 360)
+    text = page.inner_text("body")
+    for words in (
+        *AWKWARD,
+        f"{fleet.coverage(70):.1%} of calls are reached within 1 min 10 s",
+        f"{fleet.waiting:.1%} of calls wait",
+        f"{fleet.busy.max():.1%}",
+        "If vehicles were always free",
+        "95% interval",
+        "One more vehicle",
+        "Chance in time",
+        "one priority",
+        "start from their stations",
+    ):
+        assert words in text
+    assert "Proved" not in text
+    assert page.locator("#curve > polyline").count() == 3
+    assert page.locator("#stations b, #stations img, h1 i").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") == 360

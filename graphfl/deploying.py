@@ -175,6 +175,7 @@ def deploy(
     stations = checked_stations(
         instance, size, _sites_of(instance, sites), n_facilities, max_moves, capacity
     )
+    instance = stations.instance
     now = todays_posting(instance, today.vehicles if isinstance(today, Deployment) else today)
     setting = random_calls(instance, goal, calls_per_hour, service_time)
     return Deployment(deployed(setting, stations, size, now, means))

@@ -41,7 +41,7 @@ from graphfl.solvers.run import Settings
 _FIRST_GAP, _FIRST_GAP_IN_TIME = 0.03, 0.3
 _FIRST_SHARE = 0.2  # of the time limit, at most, for that plan
 _GRACE = 2.0  # seconds that a fresh simulation may take once the time is up
-_POOL_NODES = 6e7  # searched for one pool of sites: some seconds
+_POOL_NODES = 4e7  # searched for one pool of sites: some seconds
 _POOL_TRIPS = 1e7  # held for it: 120 MB
 _POOL_EACH = 8  # sites for each station, however large the network
 
@@ -132,7 +132,7 @@ class _Run:
         self._search.on_gain, self._rounds = self._show, 0
         self._candidates = None
         if terms is not None:
-            searched = len(setting.instance.network.demand_places) * np.count_nonzero(work.share)
+            searched = len(setting.instance.network.demand_places) * setting.searches
             pool = int(min(_POOL_NODES / searched, _POOL_TRIPS / len(self._rows), 1000))
             pool = max(pool, _POOL_EACH * len(first))
             self._candidates = strategy.Candidates(len(known.label), pool, self._drives, self._near)

@@ -33,6 +33,7 @@ class Posting(NamedTuple):
 class Stations(NamedTuple):
     """Where `deploy` may put vehicles."""
 
+    instance: Instance  # to which the sites belong
     known: Sites
     given: Ints | None  # positions among those, unless the stations are to be chosen
     terms: Terms | None  # on which they are then chosen
@@ -180,7 +181,7 @@ def checked_stations(
             f"capacity is 0 for site {known.label.item(int(room.argmin()))!r}, but a chosen "
             "station gets a vehicle. Give 1 or more, or leave that site out of the problem."
         )
-    return Stations(known, given if terms is None else None, terms, room)
+    return Stations(instance, known, given if terms is None else None, terms, room)
 
 
 def _room(known: Sites, capacity: Any) -> Ints:

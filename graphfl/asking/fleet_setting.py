@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from graphfl.inputs.logs.stamps import minute_of_week
 from graphfl.model.fleet import Duty
 from graphfl.model.goal import Goal
 from graphfl.model.instance import Demand, Instance
-from graphfl.model.readiness import drives_from
+from graphfl.model.readiness import alike_states, drives_from
 from graphfl.network.workers import Workers
 
 HOUR = 3600.0
@@ -43,6 +44,15 @@ class Setting:
         target = self.goal.cover_within
         return None if target is None else target - self.goal.delay
 
+    @cached_property
+    def _alike(self) -> tuple[Ints, Floats]:
+        return alike_states(self.instance)
+
+    @property
+    def searches(self) -> int:
+        """How many searches the drives from one site take."""
+        return len(np.unique(self._alike[0][self.work.share > 0]))
+
     def drives(
         self, site_place: Ints, workers: Workers, rows: Ints | None = None, *, timed: bool = False
     ) -> Floats:
@@ -53,13 +63,15 @@ class Setting:
             f"The trips from {len(site_place):,} stations to {len(rows):,} places and states",
             "Take a smaller area, or give the demand as fewer zones.",
         )
-        drive, states = np.empty((len(site_place), len(rows))), self.work.state[rows]
-        parts = {state: np.flatnonzero(states == state) for state in np.unique(states).tolist()}
+        base, factor = (values[self.work.state[rows]] for values in self._alike)
+        parts = {state: np.flatnonzero(base == state) for state in np.unique(base).tolist()}
+        asked = {state: (self.place[rows[part]], factor[part]) for state, part in parts.items()}
+        drive = np.empty((len(site_place), len(rows)))
 
         def search(task: tuple[int, int]) -> None:
             site, state = task
-            places = self.place[rows[parts[state]]]
-            drive[site, parts[state]] = drives_from(self.instance, site_place[site], state, places)
+            found = drives_from(self.instance, site_place[site], state, *asked[state])
+            drive[site, parts[state]] = found
 
         run = workers.timed if timed else workers.each
         run(search, [(site, state) for site in range(len(site_place)) for state in parts])

@@ -54,14 +54,17 @@ def idle(count: Ints) -> Vehicles:
 
 
 def answer(
-    work: Workload, routes: Routes, vehicles: Vehicles, calls: Calls, watched: Ints
+    work: Workload, routes: Routes, vehicles: Vehicles, calls: Calls, watched: Ints, plays: int = 1
 ) -> Answers:
-    """Settle the calls, and leave `vehicles` ready for later ones. `watched` is rising."""
+    """Settle the calls, and leave `vehicles` ready for later ones. `watched` is rising.
+
+    The calls may be several `plays` of one log, end to end. Every vehicle is freed between them.
+    """
     size, ready_in = len(calls.at), np.empty((len(watched), len(vehicles.ready)))
     answers = Answers(
         np.empty(size, np.int64), np.empty(size), np.empty(size), np.empty(size, bool), ready_in
     )
-    _answer(work.timing, work.max_time, routes, vehicles, calls, watched, answers)
+    _answer(work.timing, work.max_time, routes, vehicles, calls, watched, size // plays, answers)
     return answers
 
 
@@ -105,11 +108,17 @@ def _answer(
     vehicles: Vehicles,
     calls: Calls,
     watched: Ints,
+    length: int,
     answers: Answers,
 ) -> None:
-    seen, ready = 0, vehicles.ready
+    seen, ready, next_play = 0, vehicles.ready, length
     for call in range(len(calls.at)):
         now, row = calls.at[call], calls.row[call]
+        if call == next_play:
+            next_play += length
+            vehicles.free_at[:] = 0.0
+            for station in range(len(ready)):
+                ready[station] = 0.0 if ready[station] < np.inf else np.inf
         if seen < len(watched) and watched[seen] == call:
             for station in range(len(ready)):
                 answers.ready_in[seen, station] = max(0.0, ready[station] - now)

@@ -9,7 +9,7 @@ from graphfl.fleet.calls import REPORTING, Workload, generator
 from graphfl.fleet.dispatch import Answers, answer, idle, routes_of
 from graphfl.fleet.load import Loads, OverloadError
 from graphfl.fleet.steady import RUNS, Asked, until_precise
-from graphfl.fleet.tally import MOMENTS, MOST_KEPT, Tally, evenly
+from graphfl.fleet.tally import MOMENTS, MOST_KEPT, Tally
 from graphfl.model.outcome import Outcome
 
 _STEP = 4096  # a short log is played several times in one go, up to this many calls
@@ -33,21 +33,20 @@ def replay(work: Workload, log: Log, drive: Floats, count: Ints, asked: Asked) -
     most_kept = MOST_KEPT // (RUNS * len(states))
     rngs = [generator(asked.seed, REPORTING, number) for number in range(RUNS)]
     tallies = {state: [Tally(len(count), most_kept) for _ in range(RUNS)] for state in states}
-    parts = [_by_state(work.state[row]) for row in log.row]
+    at, rows = np.tile(log.at, plays), np.tile(log.row, plays)
+    parts = [_by_state(work.state[row]) for row in rows]
 
     def play(run: int) -> None:
-        for row, part in zip(log.row, parts, strict=True):
-            moments = max(1, MOMENTS // (RUNS * plays))
-            seen = [own[evenly(moments, len(own))] for own in part.values()]
-            watched = np.sort(np.concatenate(seen))
-            calls = [work.happenings(log.at, row, rngs[run]) for _ in range(plays)]
-            played = [answer(work, routes, idle(count), one, watched) for one in calls]
-            *by_call, ready_in = (np.stack(column) for column in zip(*played, strict=True))
-            service = np.stack([one.service for one in calls])
+        for row, part in zip(rows, parts, strict=True):
+            # Each run watches other calls, since all the runs play the same ones.
+            size = MOMENTS // RUNS
+            seen = [rngs[run].choice(own, min(size, len(own)), False) for own in part.values()]
+            watched, calls = np.sort(np.concatenate(seen)), work.happenings(at, row, rngs[run])
+            *by_call, ready_in = answer(work, routes, idle(count), calls, watched, plays)
             for state, own in part.items():
-                ready = ready_in[:, work.state[row[watched]] == state].reshape(-1, len(count))
-                answers = Answers._make([*(column[:, own].ravel() for column in by_call), ready])
-                tallies[state][run].add(answers, service[:, own].ravel())
+                ready = ready_in[work.state[row[watched]] == state]
+                answers = Answers._make([*(column[own] for column in by_call), ready])
+                tallies[state][run].add(answers, calls.service[own])
 
     def step() -> None:
         asked.workers.each(play, range(RUNS))

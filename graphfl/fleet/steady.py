@@ -13,7 +13,7 @@ from graphfl.base.arrays import Floats, Ints
 from graphfl.fleet.calls import REPORTING, Stream, Workload, generator
 from graphfl.fleet.dispatch import Routes, answer, idle, routes_of
 from graphfl.fleet.load import Load, Loads, OverloadError
-from graphfl.fleet.tally import MOMENTS, MOST_KEPT, Tally, evenly, responses_of
+from graphfl.fleet.tally import MOMENTS, MOST_KEPT, Tally, responses_of
 from graphfl.model.outcome import PRECISION, Outcome
 from graphfl.network.workers import Workers
 
@@ -48,7 +48,7 @@ class _Run:
 
     def advance(self, size: int, *, counted: bool = True) -> None:
         calls = self._stream.draw(size, self._now, self._rng)
-        watched = evenly(MOMENTS // RUNS, size)
+        watched = np.arange(0, size, max(1, size * RUNS // MOMENTS))
         answers = answer(self._work, self._routes, self._vehicles, calls, watched)
         self._now = calls.at[-1]
         if counted:

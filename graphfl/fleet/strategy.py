@@ -14,7 +14,7 @@ from graphfl.network.clock import OutOfTimeError
 
 _PATIENCE = 2  # fruitless rounds of races after which a fleet is left as it is
 _ROUNDS_A_POOL = 3  # of races, before new sites are drawn
-_NARROWING = 2.5  # each pool is drawn from this many times fewer sites round each station
+_NARROWING = 4  # each pool is drawn from this many times fewer sites round each station
 _ANYWHERE = 0.1  # the share of a pool that is drawn from all the candidates
 _GLANCE = 2**16  # calls on which a size is judged while it is only being bracketed
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from graphfl.base.arrays import Flags, Floats, Ints
+from graphfl.base.arrays import Flags, Floats
 from graphfl.fleet.dispatch import Answers
 from graphfl.model.outcome import Responses
 
@@ -57,9 +57,3 @@ def responses_of(runs: Sequence[Tally]) -> Responses:
         np.concatenate([run.ready_in for run in runs]),
         calls,
     )
-
-
-def evenly(count: int, among: int) -> Ints:
-    """Return up to `count` rising positions below `among`, evenly apart."""
-    count = min(count, among)
-    return ((np.arange(count) + 0.5) * among / max(1, count)).astype(np.int64)

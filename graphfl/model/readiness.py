@@ -9,18 +9,41 @@ from graphfl.network.graph import Graph
 from graphfl.network.jit import kernel
 from graphfl.network.matrix import nearest_in_lines
 from graphfl.network.paths import nearest_in_state
-from graphfl.network.timing import Timing, chance_late
+from graphfl.network.timing import ROUNDING, Timing, chance_late
+
+_ALIKE = ROUNDING / 10  # so that a scaled time is on the same side of any target as the true one
 
 
-def drives_from(instance: Instance, site_place: int, state: int, places: Ints) -> Floats:
-    """Return the drive from one site to each of `places`, or inf beyond `max_time`."""
+def alike_states(instance: Instance) -> tuple[Ints, Floats]:
+    """Return, for each state, the first of which it is a multiple, and the factor.
+
+    Such states share their quickest routes, so one search serves them all.
+    """
+    travel, count = instance.network.travel, len(instance.network.states)
+    base, factor = np.arange(count), np.ones(count)
+    if not isinstance(travel, Graph):
+        return base, factor
+    total = travel.time.sum(axis=1, where=np.isfinite(travel.time))
+    for state in np.flatnonzero(total):
+        for other in np.flatnonzero((base[:state] == np.arange(state)) & (total[:state] > 0)):
+            ratio = total[state] / total[other]
+            if np.allclose(travel.time[state], ratio * travel.time[other], rtol=_ALIKE, atol=0):
+                base[state], factor[state] = other, ratio
+                break
+    return base, factor
+
+
+def drives_from(
+    instance: Instance, site_place: int, state: int, places: Ints, factor: Floats | float = 1.0
+) -> Floats:
+    """Return `factor` times the drive from one site to each place, or inf beyond `max_time`."""
     travel, source = instance.network.travel, np.array([site_place])
     if isinstance(travel, Graph):
         time = nearest_in_state(travel, source, 1, state).time[places, 0]
     else:
         lines = state * len(instance.network.demand_places) + places.astype(np.int64)
         time = nearest_in_lines(travel, lines, source, 1).time[:, 0]
-    return np.where(time > inclusive(instance.max_time), np.inf, time)
+    return np.where(factor * time > inclusive(instance.max_time), np.inf, factor * time)
 
 
 def chances_in_time(

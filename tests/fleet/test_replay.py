@@ -15,7 +15,7 @@ PROBLEM = graphfl.from_matrix(pd.DataFrame({"A": [100, 300], "B": [400, 200]}, i
 
 def log_of(seconds, zones, **columns):
     start = pd.Timestamp("2024-03-18 08:00") + pd.to_timedelta(seconds, "s")
-    return pd.DataFrame({"start": start, "zone": list(zones), **columns})
+    return pd.DataFrame({"start": start.astype(str), "zone": list(zones), **columns})
 
 
 def play(log, problem=PROBLEM, **keywords):
@@ -63,9 +63,9 @@ def test_ids_keep_calls_apart():
 
 
 def test_a_file_with_several_stamps_and_bad_rows(town, tmp_path):
-    here = '"({1}, {0})"'.format(*lonlat(150, 0))
+    here = "{},{}".format(*lonlat(150, 0))
     (tmp_path / "log.csv").write_text(
-        "Unit,On Scene,Received,Location\n"
+        "Unit,On Scene,Received,Lon,Lat\n"
         f"M1,04/03/2024 01:20 PM,04/03/2024 01:00 PM,{here}\n"
         f"E1,04/03/2024 01:21 PM,04/03/2024 01:01 PM,{here}\n"
         f"M1,,,{here}\n"

@@ -135,7 +135,7 @@ def test_a_fleet_has_its_vehicles_and_chances_on_the_map(opened, fleet):
     page.wait_for_function(f"({INKED})() > 1000")
     numbers = [page.evaluate(f"{MODEL}('{name}').data.number") for name in ("existing", "new")]
     assert sorted(map(int, numbers[0] + numbers[1])) == sorted(fleet.vehicles)
-    assert len({picture(page, name) for name in ("quiet", "rush", "today", "catchment")}) == 4
+    assert len({picture(page, name) for name in ("plan", "today", "catchment")}) == 3
 
 
 def test_the_text_of_a_fleet(opened, fleet):

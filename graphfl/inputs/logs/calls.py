@@ -7,6 +7,7 @@ import pandas as pd
 
 from graphfl.base.arrays import Flags, Floats, Ints
 from graphfl.errors import InputError, listed, warn
+from graphfl.inputs.logs.dates import DAY
 from graphfl.inputs.logs.ends import Ends, destinations
 from graphfl.inputs.logs.runs import _best, _may_be_stamps, _one, _rank
 from graphfl.inputs.logs.stamps import Calendar, holds, read_stamps
@@ -51,7 +52,7 @@ def read_calls(network: Network, table: Any, columns: CallColumns, calendar: Cal
     to = destinations(sheet, Placer(network), columns.destination)
     column = _start_column(sheet, columns.start)
     (stamps,) = read_stamps(sheet, [column], calendar, network.geography)
-    if not stamps.has_clock:
+    if not np.nan_to_num(stamps.local % DAY).any() and not holds(sheet, column)[1]:
         raise InputError(
             f"{sheet.where}: {sheet.names[column]!r} has no times of day, so its calls cannot be "
             "replayed. Name another column with start=, or give calls_per_hour in place of calls."

@@ -69,7 +69,7 @@ def simulated(
     clock = Clock(means.time_limit)
     with running(means, clock) as (workers, progress):
         fleet = scored_fleet(setting, posting, means.seed, workers, progress)
-        if not clock.remaining and not is_precise(setting, fleet):
+        if not clock.remaining and fleet.outcome.margin > PRECISION:
             fleet = replace(fleet, search=Search(cut_short(clock)))
     room = np.full(len(posting.station), MOST_VEHICLES)
     return finished(setting, fleet, posting, room, today and partial(_today, setting, today), means)
@@ -118,11 +118,6 @@ def check_reach(setting: Setting, nearest: Floats, kind: str) -> None:
         raise out_of_reach(setting.instance, cell, kind)
 
 
-def is_precise(setting: Setting, fleet: ScoredFleet) -> bool:
-    """Say whether the simulation ran for as long as it wanted to."""
-    return fleet.outcome.widest_margin(setting.within) <= PRECISION
-
-
 Comparer = Callable[[Posting, Means], Today]
 
 
@@ -135,11 +130,11 @@ def finished(
     means: Means,
 ) -> ScoredFleet:
     """Warn of a rough result, and leave word of how to simulate what a report adds."""
-    if not is_precise(setting, fleet):
+    if fleet.outcome.margin > PRECISION:
         why = "The fleet only just keeps up, so its queue swings slowly."
         if fleet.search.status in (Status.TIME_LIMIT, Status.INTERRUPTED):
             why = "The simulation was cut short."
-        margin = 100 * fleet.outcome.widest_margin(setting.within)
+        margin = 100 * fleet.outcome.margin
         warn(f"Shares are known only to {margin:.2f} points, not {100 * PRECISION:g}. {why}")
     more = partial(_one_more, setting, posting, room, fleet.outcome.calls, means)
     return replace(

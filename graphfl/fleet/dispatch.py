@@ -11,6 +11,7 @@ import numpy as np
 
 from graphfl.base.arrays import Flags, Floats, Ints
 from graphfl.fleet.calls import Calls, Workload
+from graphfl.fleet.prefetch import AHEAD, prefetch_row
 from graphfl.network.jit import inner_kernel, kernel
 from graphfl.network.timing import Timing, trip_time
 
@@ -69,6 +70,15 @@ def answer(
 
 
 @inner_kernel
+def expect(routes: Routes, calls: Calls, call: int) -> int:
+    """Start loading the routes of a call that comes soon after this one, and return its row."""
+    row: int = calls.row[min(call + AHEAD, len(calls.row) - 1)]
+    prefetch_row(routes.station, row)
+    prefetch_row(routes.drive, row)
+    return row
+
+
+@inner_kernel
 def choose(routes: Routes, ready: Floats, row: int, now: float) -> int:
     """Return the rank, among the row's stations, of the one that answers; or -1."""
     soonest, chosen = np.inf, -1
@@ -114,6 +124,7 @@ def _answer(
     seen, ready, next_play = 0, vehicles.ready, length
     for call in range(len(calls.at)):
         now, row = calls.at[call], calls.row[call]
+        expect(routes, calls, call)
         if call == next_play:
             next_play += length
             vehicles.free_at[:] = 0.0

@@ -113,7 +113,7 @@ def until_precise(
         margin = np.inf if asked.length else outcome.widest_margin(asked.within)
         asked.watcher(outcome.calls, margin)
         if margin <= PRECISION or steps >= most or not clock.remaining:
-            return outcome
+            return outcome._replace(margin=margin)
         # Look again a little past the length that this margin calls for.
         wanted = min(most, int(np.ceil(steps * min(8.0, 1.2 * (margin / PRECISION) ** 2))))
 

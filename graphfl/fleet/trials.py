@@ -6,7 +6,8 @@ import numpy as np
 
 from graphfl.base.arrays import Floats, Ints
 from graphfl.fleet.calls import SEARCHING, Calls, Stream, Workload, generator
-from graphfl.fleet.dispatch import Vehicles, choose, send
+from graphfl.fleet.dispatch import Vehicles, choose, expect, send
+from graphfl.fleet.prefetch import prefetch_row
 from graphfl.fleet.table import Aim, Arena
 from graphfl.network.jit import kernel
 from graphfl.network.timing import Timing, chance_late, trip_time
@@ -97,6 +98,7 @@ def _try(
             if call == stretch.counted:
                 total = 0.0
             now, row = calls.at[call], calls.row[call]
+            prefetch_row(arena.cost, expect(routes, calls, call))
             rank = choose(routes, vehicles.ready, row, now)
             if rank < 0:
                 total += arena.unserved[state]

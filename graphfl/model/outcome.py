@@ -39,6 +39,7 @@ class Outcome(NamedTuple):
 
     states: tuple[Responses | None, ...]  # None for a state that was not simulated
     share: Floats  # (states)
+    margin: float = np.inf  # the widest, as it stood when the simulation stopped
 
     @property
     def calls(self) -> int:
@@ -65,7 +66,12 @@ class Outcome(NamedTuple):
     def coverage(self, within: float, state: int | None = None) -> Estimate:
         """Return the share of the calls that are reached within a time."""
         limit = inclusive(within)
-        found = self.estimate(lambda one: ((one.time <= limit) & one.served).mean(axis=1), state)
+
+        def by_run(one: Responses) -> Floats:
+            in_time = (one.time <= limit) & one.served
+            return np.array([np.count_nonzero(run) / len(run) for run in in_time])
+
+        found = self.estimate(by_run, state)
         return found._replace(value=float(np.minimum(found.value, 1.0)))
 
     def mean_time(self, state: int | None = None) -> Estimate:

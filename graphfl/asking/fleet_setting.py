@@ -63,7 +63,8 @@ class Setting:
             f"The trips from {len(site_place):,} stations to {len(rows):,} places and states",
             "Take a smaller area, or give the demand as fewer zones.",
         )
-        base, factor = (values[self.work.state[rows]] for values in self._alike)
+        states = self.work.state[rows]
+        base, factor = self._alike[0][states], self._alike[1][states]
         parts = {state: np.flatnonzero(base == state) for state in np.unique(base).tolist()}
         asked = {state: (self.place[rows[part]], factor[part]) for state, part in parts.items()}
         drive = np.empty((len(site_place), len(rows)))

@@ -66,7 +66,7 @@ def deployed(
     first, clock = _first_stations(setting, stations, means)
     if (room := int(stations.room[first].sum())) < (size or 1):
         raise InfeasibleError(
-            f"The {len(first):,} stations have room for {room:,} vehicles, not {size or 1:,}. "
+            f"The stations have room for {room:,} vehicles, not {size or 1:,}. "
             "Raise capacity, or add stations."
         )
     with running(means, clock) as (workers, progress):

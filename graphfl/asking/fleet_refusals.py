@@ -47,23 +47,23 @@ def overloaded(setting: Setting, error: OverloadError, stations: Sites, size: in
     load, instance = error.load, setting.instance
     states, serving = instance.network.states, np.flatnonzero(load.pace)
     when = f" in state {states[load.state]!r}" if len(states) > 1 and load.state >= 0 else ""
-    where = ""
-    if len(serving) < len(load.pace):
-        near = instance.demand.label.item(
-            (instance.demand.place == setting.place[load.row]).argmax()
-        )
-        only = listed(stations.label[serving].tolist(), 4)
-        where = f" around {near!r}, which only the vehicles at {only} can reach,"
-    calls = f"{load.rate * HOUR / unit_of(instance):,.4g} calls an hour{where}"
-    least, scope, there_are = load.least, " there", load.vehicles
+    is_part = len(serving) < len(load.pace)
+    calls = f"{load.rate * HOUR / unit_of(instance):,.4g} calls an hour"
     if error.least is not None:
-        least, scope, there_are = error.least, " in all", size
-    need = f"At least {least:,} vehicles are needed{scope if where else ''}, not {there_are:,}."
+        own = ", since each island needs its own" if is_part else ""
+        need = f"At least {error.least:,} vehicles are needed, not {size:,}{own}."
+    elif is_part:
+        line = (instance.demand.place == setting.place[load.row]).argmax()
+        only = listed(stations.label[serving].tolist(), 4)
+        calls += f" around {instance.demand.label.item(line)!r}, in reach only from {only},"
+        need = f"At least {load.least:,} vehicles are needed there, not {load.vehicles:,}."
+    else:
+        need = f"At least {load.least:,} vehicles are needed, not {load.vehicles:,}."
     message = (
         f"The fleet cannot keep up{when}: {calls} are a load of {load.busy:,.1f} busy vehicles, "
         f"counting the long trips that a queue brings. {need}"
     )
-    if load.busy > _ABSURD * size:
+    if setting.duty.mean_calls_per_hour * _minutes(setting) / 60 > _ABSURD * size:
         return WrongUnitError(message + _wrong_unit(setting))
     if instance.about.unit is None:
         message += " Times are assumed to be seconds."

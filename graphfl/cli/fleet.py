@@ -92,8 +92,7 @@ def deploy(
 ) -> None:
     """Place vehicles that are often busy, or find the fewest that meet a standard.
 
-    graphfl deploy city.osm.pbf --existing stations.csv --vehicles 17 --calls-per-hour 8
-    --service-time 42min --cover-within 8min -o fleet.html
+    graphfl deploy sample --facilities 6 --vehicles 9 --calls-per-hour 4 --service-time 42min
     """
     if (vehicles is None) == (cover_share is None):
         raise InputError(

@@ -88,6 +88,17 @@ class Loads:
         loads = (load for kinds in chosen for load in _loads(kinds, vehicles))
         return max(loads, key=lambda load: load.strain, default=None)
 
+    def in_all(self, vehicles: Ints) -> Load:
+        """Return the load of all the islands together, in the state where that is greatest."""
+        totals = []
+        for kinds in self._states:
+            served = np.flatnonzero(kinds.reach[:, vehicles > 0].any(axis=1))
+            loads = [_load(kinds, part, vehicles) for part in _islands(kinds.reach, served)]
+            if loads and self._counts[kinds.state]:
+                rate, busy = sum(one.rate for one in loads), sum(one.busy for one in loads)
+                totals.append(loads[0]._replace(rate=rate, busy=busy))
+        return max(totals, key=lambda load: load.busy)
+
     def out_of_reach(self, vehicles: Ints) -> Load | None:
         """Return the calls of a state that a station could reach, but no vehicle can."""
         for kinds in self._states:

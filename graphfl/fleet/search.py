@@ -67,13 +67,14 @@ class FleetSearch:
         self.table, room = self._first, self._rules.room[self._first.site]
         floor = np.full(len(room), int(self._rules.keep is not None))
         self.count = shared_out(self.work, self.table.drive, floor, room, size)
-        if (fault := fault_of(self.work, self._first_loads, self.count)) is not None:
-            floor = self.smallest()
-            if floor.sum() > size:
-                raise OverloadError(fault, int(floor.sum()))
-            self.count = shared_out(self.work, self.table.drive, floor, room, size)
-            if not self._keeps_up(self.count):  # the added vehicles reach, and draw, more calls
-                raise OverloadError(fault, size + 1)
+        if self._keeps_up(self.count):
+            return
+        floor = self.smallest()
+        if floor.sum() > size:
+            raise OverloadError(self._first_loads.in_all(floor), int(floor.sum()))
+        self.count = shared_out(self.work, self.table.drive, floor, room, size)
+        if not self._keeps_up(self.count):  # the added vehicles are slower, or reach more calls
+            raise OverloadError(self._first_loads.in_all(self.count), size + 1)
 
     def cost(self, count: Ints | None = None, size: int = ALL_CALLS) -> float:
         """Simulate the cost of a call, for the fleet or for another on the same table."""

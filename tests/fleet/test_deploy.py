@@ -90,7 +90,7 @@ def test_every_island_gets_the_vehicles_that_it_needs():
     )
     work = {"calls_per_hour": 3.7, "service_time": 3600, "cover_within": 60}
     assert deploy(problem, vehicles=5, **work).vehicles.tolist() == [3, 2]
-    with pytest.raises(InfeasibleError, match="At least 5 vehicles are needed in all, not 4"):
+    with pytest.raises(InfeasibleError, match=r"load of 3\.7 .* At least 5 .* not 4, since each"):
         deploy(problem, vehicles=4, **work)
     with pytest.raises(InfeasibleError, match=r"load of 2.5 .* raise capacity"):
         deploy(problem, vehicles=6, capacity={0: 2}, **work)

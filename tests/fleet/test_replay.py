@@ -43,6 +43,8 @@ def test_a_random_log_gives_what_random_calls_do():
     ("seconds", "columns", "message"),
     [
         ([0, 30, 5000, 5000], {"Incident No": [7, 7, 8, 8]}, "4 rows are 2 calls"),
+        ([0, 0, 5000, 5000], {"call": [None, "7", "８", "8"]}, "4 rows are 2 calls"),
+        ([0, 0, 5000, 5000], {"call": [None, None, 8, None]}, "4 rows are 2 calls"),
         ([0, 0, 5000, 5000], {"unit": ["M1", "E2", "M1", "E3"]}, "2 rows have the time and place"),
     ],
 )

@@ -90,6 +90,19 @@ def test_a_large_fleet_gives_what_evaluate_does(town):
         assert fleet.facilities["demand"].tolist() == pytest.approx(plan.facilities["demand"], 0.01)
 
 
+def test_a_calibrated_problem(town):
+    rng = np.random.default_rng(0)
+    to = rng.integers(1, 37, 300)
+    runs = pd.DataFrame({"from": 1, "to": to})
+    runs["seconds"] = (50 + 20 * ((to - 1) // 6 + (to - 1) % 6)) * rng.lognormal(0, 0.3, len(to))
+    runs["start"] = pd.date_range("2024-03-04", periods=len(to), freq="97min")
+    problem = graphfl.calibrate(graphfl.from_osm(town, existing=[1]), runs).problem
+    plan = graphfl.evaluate(problem)
+    fleet = simulate(problem, {1: 12}, calls_per_hour=2, service_time=1800)
+    assert fleet.coverage(150) == pytest.approx(plan.coverage(150), abs=0.004)
+    assert 12 * fleet.busy[1] == pytest.approx(2 * (1800 + plan.mean_time()) / 3600, rel=0.01)
+
+
 def two_states(probabilities, **keywords):
     road = nx.path_graph(2)
     for name, value in (("day", 0.0), ("night", 0.0)):

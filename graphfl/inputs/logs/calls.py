@@ -12,7 +12,7 @@ from graphfl.inputs.logs.ends import Ends, destinations
 from graphfl.inputs.logs.runs import _best, _may_be_stamps, _one, _rank
 from graphfl.inputs.logs.stamps import Calendar, holds, read_stamps
 from graphfl.inputs.placing.placer import Placer
-from graphfl.inputs.tables.names import words
+from graphfl.inputs.tables.names import key, words
 from graphfl.inputs.tables.read import read_table
 from graphfl.inputs.tables.sheet import Sheet
 from graphfl.model.instance import Network
@@ -113,7 +113,8 @@ def _repeats(
     spot = to.place[lines] if to.flat is None else to.flat[lines] @ np.array([1, 1j])
     names_units = any(_UNIT & set(words(name)) for name in sheet.names)
     window = _SAME_DISPATCH if names_units and to.flat is not None else 0.0
-    looks_same = _follows(pd.factorize(spot)[0], instant, window)
+    spots = pd.factorize(spot)[0]
+    looks_same = _follows(spots, instant, window)
     kinds = " If it mixes kinds of vehicle, keep only your fleet's rows." if names_units else ""
     if (column := _id_column(sheet, given)) is None:
         note = (
@@ -121,8 +122,13 @@ def _repeats(
             f"as more units sent to the same call. Name a column with call_id= to decide.{kinds}"
         )
         return looks_same, [note] if looks_same.any() else []
-    name, ids = sheet.names[column], pd.factorize(sheet.labels(column)[lines])[0]
-    is_repeat = np.where(ids < 0, looks_same, _follows(ids, instant, _SAME_CALL))
+    labels = pd.Series(sheet.labels(column)[lines], dtype=object).map(key, "ignore")
+    # A row without an id takes that of a row at the same time and place, or else stands alone.
+    twins = pd.Series(np.where(looks_same, np.nan, lines)).groupby(spots).ffill()
+    codes = pd.Series(pd.factorize(labels)[0]).where(labels.notna())
+    codes = codes.fillna(codes.groupby(twins).transform("first")).fillna(-1 - twins)
+    name, ids = sheet.names[column], codes.to_numpy(np.int64)
+    is_repeat = _follows(ids, instant, _SAME_CALL)
     is_elsewhere = is_repeat & ~_follows(
         pd.factorize(ids + 1j * to.place[lines])[0], instant, np.inf
     )
@@ -137,9 +143,11 @@ def _repeats(
             f"{len(lines):,} rows are {(~is_repeat).sum():,} calls: rows with the same {name!r} "
             f"count once, and each call is sent one vehicle.{kinds}"
         )
-    if given is None and (twins := (looks_same & ~is_repeat).sum()) > len(lines) / 10:
+    # Calls that are known only by their zone can share a time and a place by chance.
+    by_chance = 0 if names_units or to.flat is not None else len(lines) / 10
+    if given is None and (apart := (looks_same & ~is_repeat).sum()) > by_chance:
         notes.append(
-            f"{twins:,} rows have the time and place of an earlier row but another {name!r}, and "
+            f"{apart:,} rows have the time and place of an earlier row but another {name!r}, and "
             "count as calls of their own. If they are units, name the call's column with call_id=."
         )
     return is_repeat, notes

@@ -12,7 +12,7 @@ from graphfl.base.arrays import Floats, Ints
 from graphfl.base.labels import Index
 from graphfl.errors import InputError, listed
 from graphfl.inputs.placing.demand import attribute
-from graphfl.inputs.placing.sites import chosen_sites
+from graphfl.inputs.placing.sites import plan_sites
 from graphfl.inputs.tables.names import key
 from graphfl.model.goal import Goal
 from graphfl.model.instance import Instance, Sites
@@ -117,7 +117,7 @@ def _sites_named(instance: Instance, labels: list[Any], keyword: str) -> tuple[S
             f"{listed(usual.tolist())}."
         )
     if others:
-        sites, added = chosen_sites(instance, others)
+        _, sites, added = plan_sites(instance, others)
         found[found < 0] = added if len(added) == len(others) else added[0]
     if (twice := pd.Index(found).duplicated()).any():
         raise InputError(
@@ -161,7 +161,7 @@ def checked_stations(
             "one or the other. To choose among some sites, build the problem with candidates=."
         )
     if sites is not None:
-        known, given = chosen_sites(instance, sites)
+        instance, known, given = plan_sites(instance, sites)
     if n_facilities is None and not len(given):
         raise InputError(
             "There are no stations for the vehicles. Give sites, or n_facilities to have them "

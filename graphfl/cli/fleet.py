@@ -3,16 +3,15 @@
 import math
 import re
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Annotated, Any
 
 import graphfl
-from graphfl.cli import parsing
+from graphfl.cli import parsing, times
 from graphfl.cli.commands import app
-from graphfl.cli.options import Output, Source, Text, Texts, _flag, _search, goal, grouped
+from graphfl.cli.options import Output, Source, Text, Texts, flags_in, goal, grouped
 from graphfl.errors import InputError
 
-_work, _log = _flag("The work"), _flag("Replaying a log")
+_work, _log, _search = flags_in("The work"), flags_in("Replaying a log"), flags_in("The search")
 _COUNTS = "A column of --existing, or SITE=N once for each station."
 
 
@@ -67,7 +66,6 @@ def simulate(
             "--vehicles SITE=N once for each station."
         )
     where = _by_site(vehicles or ["vehicles"], "--vehicles")
-    _spare(output, "calls", replay.calls)
     _run(graphfl.simulate, source, work, output, vehicles=where, **vars(replay))
 
 
@@ -101,7 +99,6 @@ def deploy(
         )
     if work.calls_per_hour is None:
         raise InputError("Say how many calls there are, as in --calls-per-hour 8.")
-    _spare(output, "sites", sites)
     _run(
         graphfl.deploy,
         source,
@@ -123,55 +120,40 @@ def _run(question: Any, source: Source, work: Work, output: Output, **keywords: 
     rates = work.calls_per_hour and _by_site(work.calls_per_hour, "--calls-per-hour")
     if isinstance(rates, str):
         raise InputError(f"--calls-per-hour {rates!r} is not a rate. Write it as 8, or rush=12.")
-    limit = parsing.duration(work.time_limit, "--time-limit")
-    typed = {"cover_within": work.cover_within, "delay": work.delay}
-    observed = _observed(work.service_time, output)
+    column = re.fullmatch(r"(.+\.\w+):([^:]+)", work.service_time)
+    observed = _observed(column[1], column[2]) if column else None
     if observed is None:
-        typed["service_time"] = work.service_time
-    for name, text in typed.items():  # a slip is refused before the roads are read
-        _time(text, name, 1.0)
+        keywords["service_time"] = times.typed(work.service_time, "--service-time")
+    keywords |= {
+        "calls_per_hour": rates,
+        "cover_within": times.typed(work.cover_within, "--cover-within"),
+        "delay": times.typed(work.delay, "--delay"),
+        "time_limit": parsing.duration(work.time_limit, "--time-limit"),
+        "seed": work.seed,
+        "workers": work.workers,
+        "progress": output.progress,
+    }
 
-    def ask(problem: "graphfl.Problem") -> Any:
-        unit = problem._instance.about.unit or 1.0
-        times = {name: _time(text, name, unit) for name, text in typed.items()}
+    def ask(problem: "graphfl.Problem", **given: Any) -> Any:
         if observed is not None:
-            times["service_time"] = observed / unit
-        return question(
-            problem,
-            calls_per_hour=rates,
-            time_limit=limit,
-            seed=work.seed,
-            workers=work.workers,
-            progress=output.progress,
-            **times,
-            **keywords,
-        )
+            given["service_time"] = observed / (problem._instance.about.unit or 1.0)
+        return question(problem, **given)
 
-    running.run(source, output, ask)
+    inputs = {name: keywords.get(name) for name in ("calls", "sites")}
+    inputs["service-time"] = column[1] if column else None
+    running.run(source, output, ask, keywords, inputs=inputs)
 
 
-def _time(text: str | None, name: str, unit: float) -> Any:
-    """Read a time in the problem's unit, which is what a bare number is in."""
-    if text is None:
-        return None
-    value = parsing.duration(text, f"--{name.replace('_', '-')}")
-    return value if isinstance(parsing.number_or_name(text), float) else value / unit
-
-
-def _observed(text: str, output: Output) -> Any:
-    """Read FILE:COLUMN as seconds, or return None for anything else."""
-    found = re.fullmatch(r"(.+\.\w+):([^:]+)", text)
-    if not found:
-        return None
+def _observed(path: str, column: str) -> Any:
+    """Read a column of durations as seconds."""
     from graphfl.inputs.logs.cells import duration_seconds
     from graphfl.inputs.tables.read import read_table
 
-    _spare(output, "service-time", found[1])
-    sheet = read_table(found[1], "service_time")
-    seconds = duration_seconds(sheet, sheet.column(found[2], "--service-time"))
+    sheet = read_table(path, "service_time")
+    seconds = duration_seconds(sheet, sheet.column(column, "--service-time"))
     if (is_bad := ~(seconds >= 0) | (seconds == math.inf)).any():
         raise InputError(
-            f"{sheet.at(int(is_bad.argmax()))}: {found[2]!r} is empty, negative or not a time. "
+            f"{sheet.at(int(is_bad.argmax()))}: {column!r} is empty, negative or not a time. "
             f"Correct or remove such rows ({is_bad.sum():,} in all)."
         )
     return seconds
@@ -189,13 +171,3 @@ def _by_site(texts: list[str], flag: str) -> Any:
             raise InputError(f"{flag} {text!r} cannot be used. Write NAME=2, once for each name.")
         found[name.strip()] = value
     return found
-
-
-def _spare(output: Output, flag: str, given: str | None) -> None:
-    """Refuse to write over an input."""
-    for path in output.output or []:
-        target, source = Path(path).expanduser(), Path(given or "").expanduser()
-        if given and target.exists() and source.exists() and target.samefile(source):
-            raise InputError(
-                f"--output {path} would overwrite the {flag} file. Choose another name."
-            )

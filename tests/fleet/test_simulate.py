@@ -90,6 +90,18 @@ def test_a_large_fleet_gives_what_evaluate_does(town):
         assert fleet.facilities["demand"].tolist() == pytest.approx(plan.facilities["demand"], 0.01)
 
 
+def test_the_unit_changes_no_share():
+    def fleet(unit, seconds):
+        problem = graphfl.from_matrix([[300 / seconds, 600 / seconds]], unit=unit)
+        return simulate(problem, {0: 1, 1: 1}, calls_per_hour=1.5, service_time=2400 / seconds)
+
+    in_seconds, in_minutes = fleet("s", 1), fleet("min", 60)
+    assert in_minutes.coverage(8) == pytest.approx(in_seconds.coverage(480), abs=0.004)
+    assert in_minutes.busy.tolist() == pytest.approx(in_seconds.busy.tolist(), abs=0.004)
+    assert "within 8 min" in in_minutes.summary()
+    assert "assumed" not in in_minutes.summary()
+
+
 def test_a_calibrated_problem(town):
     rng = np.random.default_rng(0)
     to = rng.integers(1, 37, 300)

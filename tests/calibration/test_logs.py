@@ -74,6 +74,12 @@ def test_a_date_beside_times_of_day(city, log, tmp_path):
     same_fit(city, log, saved(table, tmp_path))
 
 
+def test_dates_alone_give_one_period(city, log):
+    fit = graphfl.calibrate(city, log[0].assign(start=log[0]["start"].dt.strftime("%d %b %Y")))
+    assert fit.problem.states == ("all times",)
+    assert "held out by day" in fit.summary()
+
+
 def test_stamps_in_utc(city, log, tmp_path):
     def utc(when):
         return when.dt.tz_localize("Asia/Kolkata").dt.tz_convert("UTC")

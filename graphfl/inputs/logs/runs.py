@@ -8,6 +8,7 @@ from graphfl.base.arrays import Flags, Floats, Ints, Labels
 from graphfl.errors import InputError, listed
 from graphfl.inputs.logs.cells import duration_seconds
 from graphfl.inputs.logs.ends import destinations, origins
+from graphfl.inputs.logs.events import best_named, may_be_stamps, one_stamp, rank
 from graphfl.inputs.logs.stamps import Calendar, Stamps, holds, read_stamps
 from graphfl.inputs.placing.placer import Placer
 from graphfl.inputs.tables.names import words
@@ -91,7 +92,7 @@ def read_runs(
     elif timed:
         seconds = stamps[1].instant - stamps[0].instant
         name = sheet.names[both[0]]
-        if _rank(name, _LEAVING) is None and _rank(name, _BEFORE_LEAVING) is not None:
+        if rank(name, _LEAVING) is None and rank(name, _BEFORE_LEAVING) is not None:
             notes.append(
                 f"Runs are timed from {name!r}, before the vehicle moves, so the start-up holds "
                 "that wait too. Do not add it again as a delay."
@@ -141,36 +142,24 @@ def _duration_column(sheet: Sheet, given: Any) -> int | None:
     return sheet.pick("duration", given, exact or loose, keyword="duration")
 
 
-def _rank(name: object, beginnings: tuple[str, ...]) -> int | None:
-    """Return the place of the first beginning that some word of the name has."""
-    found = (at for at, b in enumerate(beginnings) if any(w.startswith(b) for w in words(name)))
-    return next(found, None)
-
-
-def _best(sheet: Sheet, among: list[int], beginnings: tuple[str, ...]) -> list[int]:
-    ranks = {at: _rank(sheet.names[at], beginnings) for at in among}
-    first = min((rank for rank in ranks.values() if rank is not None), default=-1)
-    return [at for at in among if ranks[at] == first]
-
-
 def _stamp_columns(
     sheet: Sheet, columns: Columns, duration: int | None, *, needs_end: bool
 ) -> tuple[int | None, int | None]:
     """Find when each run began and, if that is needed, when it arrived."""
     kinds = {at: holds(sheet, at) for at in range(len(sheet.names)) if at != duration}
     telling = (*_LEAVING, *_BEFORE_LEAVING[:-1], *_ARRIVING, "time", "date", "when")
-    likely = [at for at in kinds if _may_be_stamps(sheet, at, telling, is_dated=kinds[at][0])]
+    likely = [at for at in kinds if may_be_stamps(sheet, at, telling, is_dated=kinds[at][0])]
     stamps = [at for at in likely if kinds[at][1]] or [at for at in likely if kinds[at][0]]
-    stamps = [at for at in stamps if _rank(sheet.names[at], _AFTER_ARRIVING) is None] or stamps
-    arriving = _best(sheet, stamps, _ARRIVING)
+    stamps = [at for at in stamps if rank(sheet.names[at], _AFTER_ARRIVING) is None] or stamps
+    arriving = best_named(sheet, stamps, _ARRIVING)
     others = [at for at in stamps if at not in arriving]
-    leaving = _best(sheet, others, (*_LEAVING, *_BEFORE_LEAVING)) or others
+    leaving = best_named(sheet, others, (*_LEAVING, *_BEFORE_LEAVING)) or others
     if needs_end and not arriving and len(stamps) == 2:
         leaving, arriving = leaving[:1], [at for at in stamps if at != leaving[0]]
-    start = _one(sheet, "start", columns.start, leaving)
+    start = one_stamp(sheet, "start", columns.start, leaving)
     if not needs_end:
         return start, None
-    end = _one(sheet, "end", columns.end, [at for at in arriving if at != start])
+    end = one_stamp(sheet, "end", columns.end, [at for at in arriving if at != start])
     if start is None or end is None:
         raise InputError(
             f"{sheet.where} does not say how long its runs took: its columns are "
@@ -178,24 +167,3 @@ def _stamp_columns(
             "or name the time stamps of leaving and arriving with start= and end=."
         )
     return start, end
-
-
-def _may_be_stamps(sheet: Sheet, column: int, telling: tuple[str, ...], *, is_dated: bool) -> bool:
-    """An id can be as large as a stamp, and m:ss looks like a clock. Those need a telling name."""
-    name, cells = sheet.names[column], sheet.cells[column]
-    is_number = any(str(cell).replace(".", "", 1).isdecimal() for cell in cells[:20])
-    is_other = bool({"id", "no", "number", "node", "x", "y", "turnout"} & set(words(name)))
-    return (is_dated and not is_number) or (_rank(name, telling) is not None and not is_other)
-
-
-def _one(sheet: Sheet, role: str, given: Any, found: list[int]) -> int | None:
-    names = [sheet.names[at] for at in found]
-    if given is None and any(sheet.differ(at, found[0]) for at in found[1:]):
-        raise sheet.chooser.refusal(role, names, f"Say which with {role}=.")
-    column = sheet.pick(role, given, names, keyword=role)
-    if column is not None and not any(holds(sheet, column)):
-        raise InputError(
-            f"{sheet.at(0)}: {sheet.names[column]!r} is {sheet.cells[column][0]!r:.40}, which is "
-            "not a time stamp. Write it as 2024-03-31 14:05:00."
-        )
-    return column

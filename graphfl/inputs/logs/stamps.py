@@ -100,7 +100,10 @@ def read_stamps(
     found: list[Stamps] = []
     for one, is_bare in zip(parts, lacks_date, strict=True):
         day = parts[0].day[order] if is_bare else one.day[order]
-        has_date, has_clock = bool(np.isfinite(day).any()), bool((one.clock > 0).any())
+        has_date, has_clock = (
+            bool(np.isfinite(day).any()),
+            bool(((one.clock > 0) & np.isfinite(one.clock)).any()),
+        )
         # Spreadsheets drop the clock of a stamp at midnight.
         clock = one.clock if is_bare else np.where(one.clock == np.inf, 0.0, one.clock)
         written = (day if has_date else 4 * DAY) + np.where(np.isinf(clock), np.nan, clock)

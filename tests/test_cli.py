@@ -174,6 +174,15 @@ def test_pairs(run, tmp_path):
     assert (json.loads(out)["sites"], json.loads(out)["objective"]) == ([2], 11)
 
 
+def test_the_report_and_the_json_say_how_inputs_were_read(run, tmp_path):
+    out = run("evaluate town.osm --existing stations.csv --json -o plan.html")[1]
+    rows = [row for row in json.loads(out)["reading"] if row["source"] == "stations.csv"]
+    assert {"id": "name", "position": "lon, lat"}.items() <= {
+        r["role"]: r["taken"] for r in rows
+    }.items()
+    assert "existing (stations.csv): " in (tmp_path / "plan.html").read_text("utf-8")
+
+
 def test_sweep(run, tmp_path):
     code, out, err = run("sweep town.osm --facilities 1-3,5 -o curve.csv --no-progress")
     assert (code, err) == (0, "")

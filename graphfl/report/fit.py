@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from graphfl.model.fit import Fit
-from graphfl.report.summary import Summary, _aligned
+from graphfl.report.summary import Summary
 from graphfl.report.tables import ALL_STATES
 
 if TYPE_CHECKING:
@@ -95,9 +95,7 @@ def rows(fit: Fit) -> list[tuple[str, str]]:
 
 def summary(fit: Fit) -> Summary:
     """Describe the fit for a terminal or a notebook."""
-    found = Summary(_aligned([list(row) for row in rows(fit)]))
-    found._rows = rows(fit)
-    return found
+    return Summary.from_rows(rows(fit))
 
 
 def hours(fit: Fit, period: int) -> str:
@@ -192,12 +190,12 @@ def save_image(fit: Fit, target: Path | io.BytesIO, kind: str) -> None:
 
 def page(fit: Fit) -> str:
     """Write the page, which needs no network."""
-    from graphfl.report.page import _templates
+    from graphfl.report.page import templates
 
     image = io.BytesIO()
     save_image(fit, image, "png")
     return (
-        _templates()
+        templates()
         .get_template("fit.html")
         .render(
             fit=fit,

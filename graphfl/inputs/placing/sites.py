@@ -173,7 +173,21 @@ def with_existing(network: Network, candidates: Sites, existing: Sites) -> Sites
     named = (found >= 0) & pd.notna(existing.name)
     names[found[named]] = existing.name[named]
     others = existing._replace(existing=np.ones(len(found), bool)).take(found < 0)
-    return _joined(candidates._replace(existing=flags, name=names), others)
+    attributes = _with_columns(candidates, existing, found)
+    return _joined(candidates._replace(existing=flags, name=names, attributes=attributes), others)
+
+
+def _with_columns(candidates: Sites, existing: Sites, found: Ints) -> Attributes:
+    """Give the candidates the existing sites' columns too, such as their vehicles."""
+    attributes = dict(candidates.attributes)
+    for name, values in existing.attributes.items():
+        own = attributes.get(name, np.full(len(candidates.label), np.nan))
+        if isinstance(values, str) or isinstance(own, str):
+            attributes.setdefault(name, values)
+            continue
+        attributes[name] = own = own.copy()
+        own[found[found >= 0]] = values[found >= 0]
+    return attributes
 
 
 def plan_sites(instance: Instance, given: Any) -> tuple[Instance, Sites, Ints]:

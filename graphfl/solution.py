@@ -71,7 +71,7 @@ class Solution:
         return pd.DataFrame(self._result.search.history, columns=Step._fields)
 
     def mean_time(self, state: str | int | None = None) -> float:
-        """Return the mean time between demand and its nearest open site."""
+        """Return the mean time between demand and the site that serves it."""
         return measures.mean_time(self._result, self._state(state))
 
     def percentile(self, q: float, state: str | int | None = None) -> float:
@@ -85,7 +85,11 @@ class Solution:
 
     @property
     def facilities(self) -> pd.DataFrame:
-        """A row for each open site: id, status, street, demand, mean_time, longest_time, number."""
+        """A row for each open site: id, status, street, demand, mean_time, longest_time, number.
+
+        With capacities also capacity, load (in its busiest state) and past_nearest (the part of its
+        demand that has a nearer site).
+        """
         return tables.facilities(self._result)
 
     @property
@@ -93,13 +97,15 @@ class Solution:
         """A row for each demand and state: demand, state, site, time, weight.
 
         A polygon has a row for each node that it was spread over. Unserved demand has no site.
+        With capacities there is a row for each part of the demand, and detour is how much longer
+        its trip is than that of the nearest open site.
         """
         return tables.assignments(self._result)
 
     @property
     def unserved(self) -> pd.DataFrame:
-        """The rows of `assignments` that have no open site within `max_time`."""
-        return self.assignments[self._result.site.ravel() < 0]
+        """The rows of `assignments` that have no open site within `max_time`, or no room at one."""
+        return tables.unserved(self._result)
 
     def summary(self, *, within: float | None = None) -> str:
         """Describe the plan in a few lines. A notebook shows them as a table."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from graphfl.base.arrays import Floats, Ints
-from graphfl.model.instance import Demand, Instance
+from graphfl.model.instance import Demand
 from graphfl.model.scored import ScoredPlan
 from graphfl.network.allotment import allot
 from graphfl.network.paths import Nearest
@@ -78,7 +78,7 @@ class AllottedPlan(ScoredPlan):
 
     @cached_property
     def today(self) -> ScoredPlan | None:
-        """The existing sites, without capacities if theirs are unknown or cannot hold the demand."""
+        """The existing sites, without capacities if theirs are unknown or too small."""
         today = self.unlimited.today
         if today is None or np.isnan(self.todays_capacity).any():
             return today
@@ -91,8 +91,13 @@ def allotted(plan: ScoredPlan, capacity: Floats, todays_capacity: Floats) -> All
     instance = plan.instance
     weight = instance.by_place(instance.demand.weight)
     n_states, n_places = weight.shape
+
+    def nearest(depth: int) -> Nearest:
+        time, site = plan.nearest_sites(depth)
+        return Nearest(time.reshape(-1, depth), site.reshape(-1, depth))
+
     parts = allot(
-        lambda depth: Nearest(*(part.reshape(-1, depth) for part in plan.nearest_sites(depth))),
+        nearest,
         weight.ravel(),
         np.repeat(np.arange(n_states), n_places),
         np.tile(capacity, (n_states, 1)),

@@ -88,7 +88,7 @@ def transport(
         limits = (size - n * widest, _BLOCK + 20 * listed)
         if not _balance(options, flow, ledger, heaps, path, used, limits, DUST * total):
             check()
-    return np.maximum(ledger.toll[:-1] - ledger.toll[-1], 0.0)
+    return np.asarray(np.maximum(ledger.toll[:-1] - ledger.toll[-1], 0.0))
 
 
 @kernel
@@ -185,7 +185,7 @@ def _spare(ledger: _Ledger, site: int, other: int) -> float:
 
 @kernel
 def _search(flow: Floats, ledger: _Ledger, heaps: _Heaps, path: _Path, site: int) -> int:
-    """Find the nearest site that is short of load, or -1. Raise tolls to make the way there free."""
+    """Find the nearest site that is short of load, or -1. Raise tolls until the way is free."""
     n = len(ledger.toll)
     for other in range(n):
         path.length[other], path.settled[other] = np.inf, False

@@ -15,8 +15,8 @@ from graphfl.errors import printable
 from graphfl.model.fleet import ScoredFleet
 from graphfl.model.geography import Rank
 from graphfl.model.scored import ScoredPlan
-from graphfl.report import measures, scene, tables, words
-from graphfl.report.scene import INK, NEW, NO_STATION, TIME_COLOURS, UNSERVED, Scene
+from graphfl.report import loads, measures, scene, tables, words
+from graphfl.report.scene import INK, NEW, NO_STATION, PAST_NEAREST, TIME_COLOURS, UNSERVED, Scene
 
 _SIZE = (9.0, 7.5)  # inches
 _MOST_NUMBERED = 60
@@ -73,6 +73,7 @@ def plot(result: ScoredPlan, ax: Axes | None, state: int | None, within: float) 
     keys = _streets(result, shown, ax, state) + _stations(result, shown, ax)
     if isinstance(result, ScoredFleet):
         keys.append(Line2D([], [], linestyle="", label="numbers are vehicles"))
+    keys += _loads(result, shown, ax, state)
     if len(lost := scene.unserved_points(result, shown, state)):
         keys += ax.plot(*lost.T, "x", color=UNSERVED, markersize=4, label="unserved demand")
     ax.legend(
@@ -140,6 +141,23 @@ def _stations(result: ScoredPlan, shown: Scene, ax: Axes) -> list[Line2D]:
             weight="bold",
         )
     return keys[::-1]
+
+
+def _loads(result: ScoredPlan, shown: Scene, ax: Axes, state: int | None) -> list[Line2D]:
+    """Write how full each station is, and mark the demand that is sent past its nearest."""
+    keys, texts = [], loads.labels(result, state)
+    if len(sent := scene.diverted_points(result, shown, state)):
+        size = float(np.clip(50 / np.sqrt(len(sent)), 1.3, 5))
+        ax.plot(*sent.T, "o", color=PAST_NEAREST, markersize=size, markeredgewidth=0)
+        label = "sent past the nearest"
+        keys.append(Line2D([], [], color=PAST_NEAREST, linestyle="", marker=".", label=label))
+    if any(texts) and len(texts) <= _MOST_NUMBERED:
+        box = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85}
+        for xy, text in zip(shown.stations(result.sites), texts, strict=True):
+            style: dict[str, Any] = {"ha": "center", "va": "top", "size": 7.5, "bbox": box}
+            ax.annotate(text, xy, (0, -9), textcoords="offset points", color=INK, **style)
+        keys.append(Line2D([], [], linestyle="", label="labels: capacity used"))
+    return keys
 
 
 def _scale_bar(shown: Scene, ax: Axes) -> None:

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from graphfl.base.atomic import saving
+from graphfl.model.allotted import AllottedPlan
 from graphfl.model.fleet import ScoredFleet
 from graphfl.model.geography import WGS84, reproject
 from graphfl.model.reading import reading_lines, reading_rows
 from graphfl.model.scored import ScoredPlan
-from graphfl.report import fleet, measures, sheets, tables, words
+from graphfl.report import fleet, loads, measures, sheets, tables, words
 
 IMAGES = (".png", ".svg", ".pdf")
 SWEEP_SUFFIXES = (".csv", ".xlsx", ".json", *IMAGES)
@@ -58,6 +59,7 @@ def record(result: ScoredPlan, within: float) -> dict[str, Any]:
             else tables.proof(result)
         ),
         **measures.headline(result, within, None)._asdict(),
+        **(loads.record(result) if isinstance(result, AllottedPlan) else {}),
         "within": within,
         "delay": result.goal.delay,
         "states": {

@@ -21,11 +21,12 @@ from bokeh.plotting import figure
 from numpy.typing import NDArray
 
 from graphfl.base.arrays import Ints
+from graphfl.model.allotted import AllottedPlan
 from graphfl.model.fleet import ScoredFleet
 from graphfl.model.geography import Rank, Streets
 from graphfl.model.scored import ScoredPlan
-from graphfl.report import scene
-from graphfl.report.scene import INK, NEW, NO_STATION, TIME_COLOURS, UNSERVED, Scene
+from graphfl.report import loads, scene
+from graphfl.report.scene import INK, NEW, NO_STATION, PAST_NEAREST, TIME_COLOURS, UNSERVED, Scene
 
 # Okabe and Ito's colours for colour-blind readers, with an indigo for their faint yellow.
 CATCHMENT_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#332288")
@@ -33,10 +34,13 @@ _DETAIL = 1 / 20_000  # of the map's width: bends smaller than this are dropped
 _DETAILS = {"title": "Station", "status": "Status", "street": "Street", "load": "Demand"}
 _PLAN_DETAILS = _DETAILS | {"mean": "Mean time", "longest": "Longest time"}
 _FLEET_DETAILS = _DETAILS | {"mean": "Mean time", "vehicles": "Vehicles", "busy": "Busy"}
+_CAPACITY_DETAILS = _PLAN_DETAILS | {"full": "Peak load", "past": "Sent past a nearer station"}
 
 
 def _details(result: ScoredPlan) -> dict[str, str]:
     """Return the columns that hovering over a station shows, with their headings."""
+    if isinstance(result, AllottedPlan):
+        return _CAPACITY_DETAILS
     return _FLEET_DETAILS if isinstance(result, ScoredFleet) else _PLAN_DETAILS
 
 
@@ -52,8 +56,9 @@ def live_map(shown: Scene, plans: list[tuple[ScoredPlan, list[dict[str, Any]]]])
         scene.lines_of(streets), min(width * _DETAIL, 3.0), preserve_topology=False
     )
     origin = np.array(shown.box[::2])
+    details = _details(plans[0][0])
     return {
-        "plot": json_item(_plot(shown, _details(plans[0][0]))),
+        "plot": json_item(_plot(shown, details)),
         "xy": _packed(shapely.get_coordinates(lines) - origin, "<f4"),
         "size": _packed(shapely.get_num_coordinates(lines), "<u4"),
         "main": _packed(streets.rank <= Rank.MAIN, "u1"),
@@ -61,12 +66,15 @@ def live_map(shown: Scene, plans: list[tuple[ScoredPlan, list[dict[str, Any]]]])
         "colours": {
             "time": [*TIME_COLOURS, NO_STATION],
             "catchment": [*CATCHMENT_COLOURS, NO_STATION],
+            "diverted": [PAST_NEAREST, INK],  # on each of those two
         },
-        "plans": [_views(result, shown, rows) for result, rows in plans],
+        "plans": [_views(result, shown, rows, details) for result, rows in plans],
     }
 
 
-def _views(result: ScoredPlan, shown: Scene, rows: list[dict[str, Any]]) -> dict[str, Any]:
+def _views(
+    result: ScoredPlan, shown: Scene, rows: list[dict[str, Any]], details: dict[str, str]
+) -> dict[str, Any]:
     """Describe a plan for all states together, and then for each."""
     time = scene.street_values(result, shown.streets, shown.within)
     site = scene.along_streets(result, shown.streets)[1]
@@ -75,7 +83,7 @@ def _views(result: ScoredPlan, shown: Scene, rows: list[dict[str, Any]]) -> dict
     views = [(None, scene.pooled(result, time), colour[likeliest])]
     each = zip(range(len(time)), time, colour, strict=True)
     xy = np.concatenate([shown.stations(result.sites), shown.stations(result.closed)])
-    columns = {name: [row[name] for row in rows] for name in ("number", *_details(result))}
+    columns = {name: [row.get(name, "-") for row in rows] for name in ("number", *details)}
     if isinstance(result, ScoredFleet):
         columns["number"] = [row["vehicles"] if row["status"] != "closed" else "" for row in rows]
     return {
@@ -86,6 +94,10 @@ def _views(result: ScoredPlan, shown: Scene, rows: list[dict[str, Any]]) -> dict
                 "unserved": _packed(
                     scene.unserved_points(result, shown, state) - shown.box[::2], "<f4"
                 ),
+                "diverted": _packed(
+                    scene.diverted_points(result, shown, state) - shown.box[::2], "<f4"
+                ),
+                "loads": loads.labels(result, state),
             }
             for state, times, colours in (*views, *each)
         ],
@@ -136,6 +148,8 @@ def _plot(shown: Scene, details: dict[str, str]) -> Any:
             plot.line(
                 source=_source(name), line_width=width * (1 + 0.9 * is_main), name=f"{name} line"
             )
+    dots = {"size": 2 + 2 * width, "fill_color": PAST_NEAREST, "line_color": None}
+    plot.scatter(source=_source("diverted"), name="diverted dots", **dots)
     plot.scatter(source=_source("unserved"), marker="x", size=7, color=UNSERVED, line_width=1.5)
     styles = {
         "closed": ("inverted_triangle", "#5b6670", "white", "white"),
@@ -149,6 +163,8 @@ def _plot(shown: Scene, details: dict[str, str]) -> Any:
         markers.append(plot.scatter(source=source, marker=marker, size="size", **style))
         font = {"text_font_size": "11px", "text_font_style": "bold", "text_color": ink}
         plot.text(source=source, text="number", anchor="center", **font)
+    tag = {"text_font_size": "11px", "text_color": INK, "background_fill_color": "white"}
+    plot.text(source=_source("loads", "text"), text="text", anchor="top_center", y_offset=12, **tag)
     tips = [(name, f"@{column}") for column, name in details.items()]
     plot.add_tools(HoverTool(renderers=markers, tooltips=tips, visible=False))
     if shown.geography.crs is not None:

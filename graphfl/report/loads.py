@@ -33,7 +33,7 @@ def labels(result: ScoredPlan, state: int | None) -> list[str]:
     if not isinstance(result, AllottedPlan):
         return [""] * len(result.sites.place)
     texts = ["full" if one >= _FULL else f"{min(one, 0.99):.0%}" for one in used(result, state)]
-    return np.where(np.isfinite(result.capacity), texts, "").tolist()
+    return list(np.where(np.isfinite(result.capacity), texts, "").tolist())
 
 
 def columns(result: AllottedPlan) -> dict[str, Floats]:

@@ -9,6 +9,7 @@ import numpy as np
 from bokeh.resources import Resources
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from graphfl.model.allotted import AllottedPlan
 from graphfl.model.fleet import ScoredFleet
 from graphfl.model.reading import reading_lines
 from graphfl.model.scored import ScoredPlan
@@ -61,6 +62,9 @@ def render(result: ScoredPlan, within: float, *, map_only: bool = False) -> str:
             changes=words.changes(result),
             proof=words.proof(result),
             timing_notes=words.timing_notes(result),
+            crowding=isinstance(result, AllottedPlan) and words.crowding(result),
+            today_notes=words.today_without_capacities(result),
+            diverted_colour=scene.PAST_NEAREST,
             time_name=words.time_name(result),
             target=words.duration(result, within, exact=True),
             figures=_figures(result, within),

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from graphfl.base.arrays import Floats, Ints, Labels
+from graphfl.base.arrays import Flags, Floats, Ints, Labels
+from graphfl.model.allotted import AllottedPlan
 from graphfl.model.fleet import ScoredFleet
 from graphfl.model.geography import Geography, Streets
 from graphfl.model.instance import Sites
@@ -20,6 +21,7 @@ from graphfl.report import measures, tables, words
 TIME_COLOURS = ("#f9c932", "#f89540", "#e3655f", "#c13b82", "#8f0da4", "#4c02a1", "#140b50")
 NO_STATION = "#a3a8ad"
 UNSERVED = "#000000"
+PAST_NEAREST = "#00a6d6"
 INK = "#14242e"
 NEW = "#006d63"
 _CHANCES = (95, 90, 80, 70, 50, 25)  # per cent in time: the limits between a fleet's bands
@@ -126,9 +128,20 @@ def pooled(result: ScoredPlan, time: Floats) -> Floats:
 
 def unserved_points(result: ScoredPlan, scene: Scene, state: int | None) -> Floats:
     """Return where the unserved demand is, in one state or in any."""
+    return _points(result, scene, np.isinf(result.travel), state)
+
+
+def diverted_points(result: ScoredPlan, scene: Scene, state: int | None) -> Floats:
+    """Return where demand is sent past its nearest site, in one state or in any."""
+    if not isinstance(result, AllottedPlan):
+        return np.empty((0, 2))
+    return _points(result, scene, result.past_nearest > 0, state)
+
+
+def _points(result: ScoredPlan, scene: Scene, marked: Flags, state: int | None) -> Floats:
     demand, xy = result.instance.demand, tables.demand_xy(result)
-    lost = np.isinf(result.travel) & (demand.weight > 0)
-    lines = np.flatnonzero(lost.any(axis=0) if state is None else lost[state])
+    marked = marked & (demand.weight > 0)
+    lines = np.flatnonzero(marked.any(axis=0) if state is None else marked[state])
     lines = lines[np.unique(demand.place[lines], return_index=True)[1]]
     return scene.geography.flat(
         scene.geography.xy[demand.place[lines]] if xy is None else xy[lines]

@@ -4,6 +4,7 @@ from html import escape
 from typing import Self
 
 from graphfl.errors import printable
+from graphfl.model.allotted import AllottedPlan
 from graphfl.model.fleet import ScoredFleet
 from graphfl.model.scored import ScoredPlan
 from graphfl.report import fleet, measures, tables, words
@@ -18,6 +19,7 @@ _HEADINGS = {
     "mean": "Mean",
 }
 _FLEET_HEADINGS = {"vehicles": "Vehicles", "busy": "Busy"}
+_CAPACITY_HEADINGS = {"full": "Peak load"}
 
 
 def _aligned(rows: list[list[str]]) -> str:
@@ -29,6 +31,8 @@ def _aligned(rows: list[list[str]]) -> str:
 def station_list(result: ScoredPlan) -> str:
     """List the first stations, a line each."""
     headings = _HEADINGS | (_FLEET_HEADINGS if isinstance(result, ScoredFleet) else {})
+    if isinstance(result, AllottedPlan):
+        headings |= _CAPACITY_HEADINGS
     rows = [[row[name] for name in headings] for row in words.stations(result)]
     more = f"\nand {len(rows) - _MOST_STATIONS:,} more" * (len(rows) > _MOST_STATIONS)
     return _aligned([list(headings.values()), *rows[:_MOST_STATIONS]]) + more
@@ -83,6 +87,9 @@ def _summary_rows(result: ScoredPlan, within: float) -> list[tuple[str, str]]:
     if isinstance(result, ScoredFleet):
         rows.insert(3, ("Calls", fleet.work(result)))
         rows += fleet.lines(result, within)
+    if isinstance(result, AllottedPlan):
+        rows.append(("Capacity", words.crowding(result)))
+        rows += [("Note", note) for note in words.today_without_capacities(result)]
     if overall.unserved:
         rows.append(("Unserved", f"{words.share(overall.unserved)} of the demand"))
     if instance.about.calibration:

@@ -7,9 +7,10 @@ import pandas as pd
 
 from graphfl.base.arrays import Floats, Ints, Labels
 from graphfl.base.labels import label_array
+from graphfl.model.allotted import AllottedPlan
 from graphfl.model.fleet import ScoredFleet
 from graphfl.model.scored import ScoredPlan
-from graphfl.report import measures
+from graphfl.report import loads, measures
 
 ALL_STATES = "all states"
 
@@ -46,6 +47,8 @@ def facilities(result: ScoredPlan) -> pd.DataFrame:
     }
     if isinstance(result, ScoredFleet):
         columns |= {"vehicles": result.vehicles, "busy": result.busy}
+    if isinstance(result, AllottedPlan):
+        columns |= loads.columns(result)
     return _located(result, columns, sites.xy)
 
 
@@ -61,7 +64,7 @@ def street_names(result: ScoredPlan, places: Ints) -> list[str | None]:
 
 
 def assignments(result: ScoredPlan) -> pd.DataFrame:
-    """List the demand once for each state."""
+    """List the demand once for each state, or each of its parts where it is split."""
     demand, states, xy = result.instance.demand, result.instance.network.states, demand_xy(result)
     columns = {
         "demand": np.tile(demand.label, len(states)),
@@ -70,13 +73,27 @@ def assignments(result: ScoredPlan) -> pd.DataFrame:
         "time": result.time.ravel(),
         "weight": demand.weight.ravel(),
     }
-    return _located(result, columns, None if xy is None else np.tile(xy, (len(states), 1)))
+    xy = None if xy is None else np.tile(xy, (len(states), 1))
+    if isinstance(result, AllottedPlan):
+        columns["detour"], parts = result.past_nearest.ravel(), result.parts
+        columns = {name: column[parts] for name, column in columns.items()}
+        xy = None if xy is None else xy[parts]
+    return _located(result, columns, xy)
+
+
+def unserved(result: ScoredPlan) -> pd.DataFrame:
+    """List the rows of `assignments` that have no site."""
+    is_lost = result.site.ravel() < 0
+    return assignments(result)[
+        is_lost[result.parts] if isinstance(result, AllottedPlan) else is_lost
+    ]
 
 
 def demand(result: ScoredPlan, within: float) -> pd.DataFrame:
     """List the demand once, with columns for each state, which is what a GIS layer needs.
 
     For a fleet, the site and the time are those of the nearest staffed station, with no wait.
+    Demand that is split has a further row for each further part, with weight in that state alone.
     """
     lines, columns = result.instance.demand, {"id": result.instance.demand.label}
     parts = (
@@ -90,6 +107,9 @@ def demand(result: ScoredPlan, within: float) -> pd.DataFrame:
     if isinstance(result, ScoredFleet):
         chances = np.nan_to_num(result.chance_at_places(within)[:, lines.place])
         columns |= {f"chance_{state}": row for state, row in zip(parts[0], chances, strict=True)}
+    if isinstance(result, AllottedPlan):
+        detours = zip(parts[0], result.past_nearest, strict=True)
+        columns |= {f"detour_{state}": row for state, row in detours}
     return _located(result, columns, demand_xy(result))
 
 

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from graphfl.errors import listed
+from graphfl.model.allotted import AllottedPlan
 from graphfl.model.fleet import ScoredFleet
 from graphfl.model.scored import ScoredPlan
 from graphfl.model.status import PROVED, Status
-from graphfl.report import measures, tables
+from graphfl.report import loads, measures, tables
 
 _CUT_SHORT = {
     Status.INTERRUPTED: "The search was interrupted: this is the best plan until then. ",
@@ -207,6 +208,41 @@ def timing_notes(result: ScoredPlan) -> list[str]:
     return [note for note in (result.instance.about.calibration, luck) if note]
 
 
+def crowding(result: AllottedPlan) -> str:
+    """Say how many stations are full, and what that does to the demand."""
+    full, figures = loads.n_full(result), loads.record(result)
+    verb = "is" if full == 1 else "are"
+    text = f"{full:,} of {counted(len(result.capacity), 'station')} {verb} full"
+    if not figures["past_nearest"]:
+        return f"{text}; no demand is sent past its nearest station"
+    return (
+        f"{text}; {share(figures['past_nearest'])} of the demand is sent past its nearest station, "
+        f"{duration(result, figures['mean_detour'])} further on average"
+    )
+
+
+def today_without_capacities(result: ScoredPlan) -> list[str]:
+    """Say so if today's figures are not like the plan's."""
+    if not isinstance(result, AllottedPlan) or isinstance(result.today, AllottedPlan | None):
+        return []
+    is_known = not np.isnan(result.todays_capacity).any()
+    why = "have no room for all the demand" if is_known else "were not all given one"
+    return [f"Today's figures ignore capacities, since today's stations {why}."]
+
+
+def capacity_notes(result: ScoredPlan) -> list[str]:
+    """Say how demand is shared out under capacities."""
+    if not isinstance(result, AllottedPlan):
+        return []
+    text = (
+        "No station serves more than its capacity in any state. Demand is shared out for the least "
+        "total travel time, and that of one place may be split."
+    )
+    if math.isfinite(result.instance.max_time):
+        text += " What finds no room is unserved."
+    return [text, *today_without_capacities(result)]
+
+
 def assumptions(result: ScoredPlan, vehicles: list[str]) -> list[str]:
     """List what a reader has to know before trusting the figures, with that on the `vehicles`."""
     instance, delay = result.instance, result.goal.delay
@@ -216,6 +252,8 @@ def assumptions(result: ScoredPlan, vehicles: list[str]) -> list[str]:
     station = (
         "the station that answers" if isinstance(result, ScoredFleet) else "the nearest station"
     )
+    if isinstance(result, AllottedPlan):
+        station = "the station that serves it" if about.to_facility else "the station that serves"
     way = f"from the demand to {station}" if about.to_facility else f"from {station}"
     extra = "Call handling and turnout are not included."
     if delay:
@@ -224,6 +262,7 @@ def assumptions(result: ScoredPlan, vehicles: list[str]) -> list[str]:
         f"Demand: {about.demand}; {amount(instance.expected_weight.sum())} in all.",
         *left_out(result),
         f"Times are by the quickest route {way}. {extra}",
+        *capacity_notes(result),
         *vehicles,
         f"Traffic states: {states}.{made_up}",
         *timing_notes(result),
@@ -270,4 +309,10 @@ def stations(result: ScoredPlan) -> list[dict[str, str]]:
         counts, busy = np.pad(result.vehicles, (0, len(result.closed.place))), result.busy
         for at, count in enumerate(counts):
             rows[at] |= {"vehicles": str(count), "busy": share(busy[at]) if count else "-"}
+    if isinstance(result, AllottedPlan):
+        for row in rows:
+            row |= {"full": "-", "past": "-"}
+        for row, room, peak, past in zip(rows, *loads.columns(result).values(), strict=False):
+            limit = f"of {amount(room)}" if math.isfinite(room) else "(no limit)"
+            row |= {"full": f"{amount(peak)} {limit}", "past": amount(past)}
     return rows

@@ -9,7 +9,6 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from tests.reference import TINY, grid, random_case, timed
 from scipy import sparse
 from scipy.optimize import linprog
 
@@ -22,11 +21,12 @@ from graphfl.network.paths import Nearest
 from graphfl.network.workers import Workers
 from graphfl.solvers.capacity.districts import Limits
 from graphfl.solvers.capacity.knapsack import Sack, pack
-from graphfl.solvers.capacity.pricing import Pricer
+from graphfl.solvers.capacity.pricing import ceilings, exact_gains
 from graphfl.solvers.capacity.rounds import Rounds
 from graphfl.solvers.capacity.start import make_room, with_capacities
 from graphfl.solvers.run import Settings
 from graphfl.solvers.start import begin
+from tests.reference import TINY, grid, random_case, timed
 
 
 def least_travel(times, weight, room, max_time):
@@ -150,8 +150,8 @@ def test_gains_are_knapsacks_and_lie_under_their_ceilings():
     problem = graphfl.from_networkx(grid(18), weight=["travel_time", "rush"])
     run = open_run(problem, n_facilities=4, capacity=85)
     prices, every = Rounds(run).prices, np.arange(run.n_sites)
-    gains = Pricer(run).exact(prices, every)
-    assert (gains <= Pricer(run).ceilings(prices, every) * (1 + 1e-12)).all()
+    gains = exact_gains(run, prices, every)[0]
+    assert (gains <= ceilings(run, prices, every) * (1 + 1e-12)).all()
     for site in every[::40]:
         saving = np.maximum(prices - run.paid(np.array([site])), 0)
         best = sum(np.sort(saving[run.service.state == state])[-85:].sum() for state in (0, 1))

@@ -45,15 +45,27 @@
     }
   }
 
+  function drawPoints(name, packed) {
+    const points = Array.from(unpack(packed, Float32Array));
+    model(name).data = {
+      x: points.filter((_, at) => at % 2 === 0).map((x) => left + x),
+      y: points.filter((_, at) => at % 2 === 1).map((y) => bottom + y),
+    };
+  }
+
+  function drawLoads(stations, loads) {
+    const labelled = (values) => values.filter((_, at) => loads[at]);
+    model("loads").data = { x: labelled(stations.x), y: labelled(stations.y), text: labelled(loads) };
+  }
+
   function draw() {
     const plan = data.plans[chosen.plan], view = plan.views[chosen.state];
-    const lost = Array.from(unpack(view.unserved, Float32Array));
     drawRoads(view);
     drawStations(plan.stations);
-    model("unserved").data = {
-      x: lost.filter((_, at) => at % 2 === 0).map((x) => left + x),
-      y: lost.filter((_, at) => at % 2 === 1).map((y) => bottom + y),
-    };
+    drawLoads(plan.stations, view.loads);
+    drawPoints("unserved", view.unserved);
+    drawPoints("diverted", view.diverted);
+    model("diverted dots").glyph.fill_color = data.colours.diverted[chosen.colouring];
     document.getElementById("legend-time").hidden = Boolean(chosen.colouring);
     document.getElementById("legend-catchment").hidden = !chosen.colouring;
     document.getElementById("map").dataset.drawn = Object.values(chosen).join(" ");

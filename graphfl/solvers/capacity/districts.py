@@ -88,7 +88,7 @@ class Districts:
         """
         draws, count = self._draws, self._draws.shape[1]
         ties = draws.T @ (draws * shares[:, None])
-        groups = list(np.eye(count))
+        groups: list[Floats] = list(np.eye(count))
         options = list(groups)
         while len(groups) > 1:  # join the two groups that are most closely tied
             members = np.array(groups)
@@ -96,7 +96,7 @@ class Districts:
             size = between.sum(axis=1) + 1e-9
             closeness = between / np.outer(size, size)
             np.fill_diagonal(closeness, -1)
-            one, other = sorted(np.unravel_index(closeness.argmax(), closeness.shape))
+            one, other = sorted(divmod(int(closeness.argmax()), len(groups)))
             groups[one] = groups[one] + groups.pop(other)
             options.append(groups[one])
         best, found = 0.0, None

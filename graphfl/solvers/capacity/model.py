@@ -19,7 +19,7 @@ _SCALED_OBJECTIVE = 1e7  # HiGHS's tolerances are absolute; at this size they ar
 _DEAREST = 1e13  # a cost beyond this is lowered to it, which keeps the model a relaxation
 _BYTES_PER_LINK = 6_000
 _NODES_IN_PASSING = 200
-STRICT = {"mip_feasibility_tolerance": 1e-9, "mip_abs_gap": 0.0, "random_seed": 0}
+STRICT: dict[str, float] = {"mip_feasibility_tolerance": 1e-9, "mip_abs_gap": 0.0, "random_seed": 0}
 
 Constraints = tuple[sparse.csr_matrix, Floats, Floats]
 

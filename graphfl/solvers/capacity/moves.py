@@ -74,8 +74,8 @@ def hopeful(
     """List the moves that might pay, best first: what opens, what closes, and the new tolls."""
     n_sites, n_states = links.room.shape
     detours = links.weight * (choices.second - choices.first)
-    loss = np.bincount(choices.site + 1, detours, n_sites + 1)[1:]
-    loss = np.where(is_open, loss - (tolls * links.room).sum(axis=1) - terms.opening_cost, np.inf)
+    extra = np.bincount(choices.site + 1, detours, n_sites + 1)[1:]
+    loss = np.where(is_open, extra - (tolls * links.room).sum(axis=1) - terms.opening_cost, np.inf)
     is_held = terms.existing & (is_open[terms.existing].sum() <= terms.keep)
     shape = (n_sites, 3)
     found = _Moves(np.full(shape, -1), np.full(shape, np.inf), np.zeros((*shape, n_states)))

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from graphfl.base.arrays import Floats, Ints
+from graphfl.base.arrays import Ints
 from graphfl.solvers.capacity.ascent import relax
 from graphfl.solvers.capacity.districts import Limits, limited_bound, surcharges
-from graphfl.solvers.capacity.pricing import Pricer
+from graphfl.solvers.capacity.pricing import ceilings, exact_gains
 from graphfl.solvers.capacity.run import CapacityRun
 from graphfl.solvers.capacity.search import Search
 from graphfl.solvers.proof.bound import cheapest_set
@@ -34,7 +34,7 @@ _REHEATED = 2  # a new branch starts as this round did
 
 
 class Rounds:
-    """The prices for the plans among some sites and within some limits, and the bound they prove."""
+    """Prices for the plans among some sites and within some limits, and the bound they prove."""
 
     def __init__(self, run: CapacityRun) -> None:
         """Start with all plans, from the prices that the run's best one suggests."""
@@ -53,7 +53,7 @@ class Rounds:
         self.shares[run.best.sites] = 1.0
         self._recent, self._reduced = self.shares, np.zeros(run.n_sites)
         self._charges = np.empty(0)
-        self._pricer, self._work, self._cooled = Pricer(run), 0.0, 1.0
+        self._work, self._cooled = 0.0, 1.0
 
     def branch(self, sites: Ints, limits: Limits) -> "Rounds":
         """Go on from here with fewer plans: those among `sites` that keep to `limits`."""
@@ -67,14 +67,14 @@ class Rounds:
         run, sites, prices = self.run, self.sites, self.prices
         terms, limits, count = run.terms.of(sites), self.limits.of(sites), len(run.best.sites)
         is_cheap = len(sites) * len(prices) <= _CHEAP_PRICING * run.settings.small * count
-        gains = (self._pricer.exact if is_cheap else self._pricer.ceilings)(prices, sites)
+        gains = exact_gains(run, prices, sites)[0] if is_cheap else ceilings(run, prices, sites)
         is_exact = np.full(len(sites), is_cheap)
         doubtful = np.isin(sites, run.in_play(np.flatnonzero(self._recent > _FORGOTTEN)))
         is_first = True
         while True:
             doubtful &= ~is_exact
             if doubtful.any():
-                gains[doubtful] = self._pricer.exact(prices, sites[doubtful])
+                gains[doubtful] = exact_gains(run, prices, sites[doubtful])[0]
                 is_exact |= doubtful
             if (charges := surcharges(limits, terms, gains)) is None:
                 self.bound = np.inf
@@ -116,7 +116,7 @@ class Rounds:
         self.run.offer(self._search(sites, max(work, self._work))())
 
     def _working_set(self, breadth: float) -> Ints:
-        """Keep the sites with a share, and add the best-paying overall and of each neighbourhood."""
+        """Keep the sites with a share, and add the best-paying overall and by neighbourhood."""
         run, count = self.run, breadth * max(len(self.run.best.sites), 2)
         order = np.argsort(self._reduced, kind="stable")[: len(self.sites)]
         neighbourhood = order * min(run.n_sites, 1 + int(_NEIGHBOURHOODS * count)) // run.n_sites

@@ -54,7 +54,7 @@ class Search:
         n_rows = len(links.weight)
         size = n_rows + int(self._lengths[sites].sum())
         start = np.zeros(n_rows + 2, np.int64)
-        options = Options(start, *np.empty((2, size), np.int32), np.empty(size))
+        options = Options(start, np.empty(size, np.int32), np.empty(size, np.int32), np.empty(size))
         moves.gather(links, sites, self._outside, options)
         flow, tolls = np.zeros(size), tolls.copy()
         for at, rows in enumerate(self._groups):
@@ -85,7 +85,9 @@ class Search:
         failed: set[tuple[int, int]] = set()
         while True:
             before = plan
-            found = moves.hopeful(self._links, self.terms, plan[0], plan[2], plan[3], self._sack)
+            found = moves.hopeful(
+                self._links, self.terms, plan.is_open, plan.tolls, plan.choices, self._sack
+            )
             self.work += len(self._links.row)
             tries = np.zeros(len(plan.is_open) + 1, int)  # the last is for closing none
             for opens, closes, tolls in zip(*found, strict=True):

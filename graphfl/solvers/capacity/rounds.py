@@ -26,7 +26,7 @@ _MEMORY, _FORGOTTEN = 0.3, 0.005  # a site's past share fades by the first, down
 _CHEAP_PRICING = 30  # times `Settings.small`: up to so many links, every site's are listed
 _FIRST_CHECKED = 8  # otherwise so many for each open site show which others need to be
 _STEPS = 80  # of the relaxation, in a round
-_SEARCH_SHARE = 0.3  # a link costs the search more than the relaxation; this evens their times
+_SEARCH_SHARE = 0.6  # a link costs the search more than the relaxation; this evens their times
 _BOX, _LEAST_BOX = 0.4, 0.15  # how far a price may rise in the first round, and in late ones
 _STRIDE, _LEAST_STRIDE = 0.05, 0.012  # and in one step: long ones are quick, short ones exact
 _COOLING = 0.75  # both shrink by this in each round
@@ -141,7 +141,7 @@ class Rounds:
     def _search(self, sites: Ints, work: float) -> Callable[[], Any]:
         """Prepare the search for plans."""
         run = self.run
-        search, shares = Search(run, sites, run.horizon_at(self.prices)), self.shares[sites]
+        search, shares = Search.among(run, sites, run.horizon_at(self.prices)), self.shares[sites]
         is_open, tolls = np.isin(sites, run.best.sites), np.zeros(run.room[sites].shape)
         tolls[is_open] = run.best_allotment.tolls.T
 

@@ -253,7 +253,7 @@ def assumptions(result: ScoredPlan, vehicles: list[str]) -> list[str]:
         "the station that answers" if isinstance(result, ScoredFleet) else "the nearest station"
     )
     if isinstance(result, AllottedPlan):
-        station = "the station that serves it" if about.to_facility else "the station that serves"
+        station = "the assigned station"
     way = f"from the demand to {station}" if about.to_facility else f"from {station}"
     extra = "Call handling and turnout are not included."
     if delay:

@@ -279,6 +279,15 @@ def test_a_sweep_finds_what_each_count_finds_alone():
     assert swept.table["objective"].tolist() == pytest.approx([one.objective for one in alone])
 
 
+def test_a_search_on_thinned_rows_still_gives_a_true_objective():
+    times, weight = plane(2800, 12)
+    problem, room = graphfl.from_matrix(times, demand=weight), 1.05 * weight.sum() / 3
+    plan = graphfl.solve(problem, n_facilities=3, capacity=room)
+    best = least_travel(times[:, plan.sites], weight, [room] * 3, np.inf)
+    assert plan.objective == pytest.approx(best)
+    assert plan.gap < 0.02
+
+
 def test_the_plan_does_not_depend_on_the_workers():
     problem = graphfl.from_networkx(grid(16), weight=["travel_time", "rush"])
     one, other = (graphfl.solve(problem, n_facilities=7, capacity=37, workers=n) for n in (1, 3))

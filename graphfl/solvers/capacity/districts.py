@@ -107,5 +107,5 @@ class Districts:
             doubt = abs(total - round(total))
             score = doubt / (_LEAST_LEAK + shares @ np.minimum(inside, 1 - inside))
             if doubt > _WHOLE and score > best:
-                best, found = score, (district, int(total))
+                best, found = float(score), (district, int(total))
         return found

@@ -9,6 +9,7 @@ import numpy as np
 from graphfl.base.arrays import Ints
 from graphfl.solvers.capacity.ascent import relax
 from graphfl.solvers.capacity.districts import Limits, limited_bound, surcharges
+from graphfl.solvers.capacity.exploring import improve
 from graphfl.solvers.capacity.pricing import ceilings, exact_gains
 from graphfl.solvers.capacity.run import CapacityRun
 from graphfl.solvers.capacity.search import Search
@@ -145,8 +146,8 @@ class Rounds:
         is_open, tolls = np.isin(sites, run.best.sites), np.zeros(run.room[sites].shape)
         tolls[is_open] = run.best_allotment.tolls.T
 
-        def improve() -> Ints:
+        def task() -> Ints:
             plan = search.trial(is_open, tolls)
-            return sites[search.improve(plan, shares, work, run.rng).is_open]
+            return sites[improve(search, plan, shares, work, run.rng).is_open]
 
-        return improve
+        return task

@@ -126,7 +126,7 @@ def _meeting(run: CapacityRun, cuts: sparse.csr_matrix) -> Ints | None:
         np.append(np.full(cuts.shape[0], np.inf), most),
         run.n_sites,
         np.isin(np.arange(run.n_sites), run.best.sites).astype(float),
-        STRICT | {"mip_rel_gap": 0.5},
+        {**STRICT, "mip_rel_gap": 0.5},
     )
     chosen = highs.minimise(model, lambda: run.service.workers.clock.remaining).chosen
     return None if chosen is None else np.flatnonzero(chosen)

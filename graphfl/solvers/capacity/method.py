@@ -20,9 +20,7 @@ _MOST_ROUNDS = 60
 _ROUNDS_IN_BRANCH = 3  # before it may be split again
 _BRANCH_PATIENCE = 14  # rounds in which branching has to shrink the gap by 15%
 _POLISH = 2000  # times `Settings.small`: the most links that the last search visits
-_POLISH_PER_PAIR = (
-    20  # and the most for each pair of row and site, so that small problems are quick
-)
+_POLISH_PER_PAIR = 400  # and the most for each pair of row and site, to keep small problems quick
 
 
 def solve(run: CapacityRun, plain: Run, earlier: Run | None, *, is_exact: bool) -> Status:

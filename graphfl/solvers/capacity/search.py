@@ -102,7 +102,7 @@ class Search:
         return rival if rival.cost < plan.cost * (1 - 1e-12) else plan
 
     def descend(self, plan: Trial, until: float, least: float = 0.0) -> Trial:
-        """Make moves until a pass saves no more than the share `least`, or the work reaches `until`."""
+        """Make moves until a pass saves only the share `least`, or the work reaches `until`."""
         failed: set[tuple[int, int]] = set()
         while True:
             before = plan

@@ -11,12 +11,15 @@ from graphfl.solvers.capacity.districts import Districts
 from graphfl.solvers.capacity.model import close_gap
 from graphfl.solvers.capacity.rounds import Rounds
 from graphfl.solvers.capacity.run import CapacityRun
-from graphfl.solvers.capacity.start import enlarged, make_room
+from graphfl.solvers.capacity.start import enlarged, fewest_with_room, make_room
+from graphfl.solvers.proof.bound import cheapest_set, value_of
 from graphfl.solvers.run import Run, Settings
 from graphfl.solvers.start import fill
+from graphfl.solvers.terms import FREE
 
 _PATIENCE, _PROGRESS = 2, 0.1  # in so many rounds the bound has to close this share of the gap
 _MOST_ROUNDS = 60
+_ROUGH_GAP = 0.002  # for a plan and a bound without capacities, which are only a start
 _ROUNDS_IN_BRANCH = 3  # before it may be split again
 _BRANCH_PATIENCE = 14  # rounds in which branching has to shrink the gap by 15%
 _POLISH = 2000  # times `Settings.small`: the most links that the last search visits
@@ -53,6 +56,8 @@ def solve(run: CapacityRun, plain: Run, earlier: Run | None, *, is_exact: bool) 
 def _without_capacities(run: CapacityRun, plain: Run, gap: float) -> None:
     """Start from a plan that ignores capacities. If it fits as it is, they may not matter."""
     auto.first_plan(plain)
+    if run.terms.size == FREE and (count := fewest_with_room(run)) > len(plain.best.sites):
+        _with_at_least(run, plain, count)
     sites = enlarged(run, plain.best.sites)
     run.offer(sites)
     if len(sites) == len(plain.best.sites) and not run.allot(sites).tolls.any():
@@ -62,6 +67,19 @@ def _without_capacities(run: CapacityRun, plain: Run, gap: float) -> None:
             run.prove(plain.bound or 0.0)  # capacities make no plan cheaper
         run.offer(plain.best.sites)
     run.log("capacities")
+
+
+def _with_at_least(run: CapacityRun, plain: Run, count: int) -> None:
+    """Where capacities and not costs set the count, take a plan and a bound for that count."""
+    counted = replace(plain, terms=plain.terms._replace(size=count))
+    counted.offer(fill(plain.best.sites, count, run.n_sites), force=True)
+    auto.first_plan(counted)
+    auto.refine(counted, _ROUGH_GAP)
+    if counted.prices is not None and counted.gains is not None:
+        reduced = run.terms.opening_cost - counted.gains
+        chosen = cheapest_set(counted.terms, reduced) | (reduced < 0)
+        run.prove(value_of(chosen, run.terms, counted.prices, counted.gains))
+    run.offer(enlarged(run, counted.best.sites))
 
 
 def _refine(rounds: Rounds, gap: float) -> None:

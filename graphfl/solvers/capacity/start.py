@@ -52,6 +52,16 @@ def _holds(run: CapacityRun, sites: Ints) -> bool:
     return bool((run.room[sites].sum(axis=0) >= demand * (1 - DUST)).all())
 
 
+def fewest_with_room(run: CapacityRun) -> int:
+    """Return a count below which no plan has room for all that must be served."""
+    if not run.must_serve:
+        return 0
+    demand = np.bincount(run.service.state, run.service.weight, run.room.shape[1])
+    largest_first = -np.sort(-run.room, axis=0)
+    is_short = (np.cumsum(largest_first, axis=0) < demand * (1 - 1e-9)).any(axis=1)
+    return min(run.n_sites, 1 + int(is_short.sum()))
+
+
 def enlarged(run: CapacityRun, sites: Ints) -> Ints:
     """Add sites, or trade the smallest for the largest, until their room adds up to the demand."""
     size = run.room.sum(axis=1)

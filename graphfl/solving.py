@@ -63,7 +63,8 @@ def solve(
     cover_within : float, optional
         Minimise the demand that is not reached within this time, and only then travel time.
     cover_share : float, optional
-        Open the fewest sites that reach this share, from 0 to 1, within `cover_within`.
+        A share of the demand, from 0 to 1. With `cover_within`, open the fewest sites that reach
+        it in time. With `n_facilities`, reach it in the least time, which is then the objective.
     delay : float
         Dispatch and turnout. It is added to reported times and counts against `cover_within`.
     method : {"auto", "exact", "ap", "add", "drop", "hybrid"}
@@ -165,12 +166,13 @@ def sweep(
     capacity: Any = None,
     max_moves: int | None = 0,
     cover_within: float | None = None,
+    cover_share: float | None = None,
     delay: float = 0,
     **options: Any,
 ) -> Sweep:
     """Solve for each number of facilities, smallest first. Each plan starts from the one before.
 
-    The keywords are those of `solve`, without `cover_share`. `time_limit` is for the whole sweep.
+    The keywords are those of `solve`. `time_limit` is for the whole sweep.
 
     Examples
     --------
@@ -180,7 +182,7 @@ def sweep(
     [9.0, 4.0, 0.0]
     """
     instance = instance_of(problem)
-    goal = checked_goal(cover_within, options.pop("cover_share", None), delay)
+    goal = checked_goal(cover_within, cover_share, delay)
     effort = _effort(**options)
     given = list(n_facilities) if np.iterable(n_facilities) else []
     if not given:

@@ -5,6 +5,7 @@ from itertools import combinations
 
 import networkx as nx
 import numpy as np
+import pytest
 from scipy.stats import norm
 
 import graphfl
@@ -17,7 +18,7 @@ from graphfl.solvers.start import begin
 
 METHODS = ["auto", "exact", "ap", "add", "drop", "hybrid"]
 # Forces the path of large graphs: a sample of the sites, short rows, and no help from HiGHS.
-TINY = Settings(sample=1, depth=1, small=0, small_model=0)
+TINY = Settings(sample=1, depth=1, small=0, heard=1, small_model=0, cover_work=1e7)
 
 
 def all_times(graph, states):
@@ -175,6 +176,33 @@ def lucky_case(seed, **sizes):
     if "cover_share" in case.ask:
         case.ask["cover_share"] = float(rng.choice([0.2, 0.5, 0.8]))
     return case
+
+
+def checked(case, solve):
+    """Check all that must hold of any answer. Return it with the optimum, if there is one."""
+    optimum = case.optimum()
+    if np.isinf(optimum):
+        with pytest.raises(graphfl.InfeasibleError):
+            solve()
+        return None, optimum
+    solution = solve()
+    assert case.allows(solution.sites)
+    assert solution.objective == pytest.approx(case.objective(solution.sites), rel=1e-11, abs=1e-13)
+    if solution.lower_bound is not None:
+        assert solution.lower_bound <= optimum * (1 + 1e-12)
+    if solution.status == "optimal":
+        assert solution.objective == pytest.approx(optimum, rel=2e-9)
+    return solution, optimum
+
+
+def with_multiples(case, seed):
+    """Make the later states multiples of the first, in their times and their demand."""
+    rng, (first, *others) = np.random.default_rng(seed), case.build["weight"]
+    factors = rng.choice([0.5, 1, 1.25, 3], len(others))
+    for *_, edge in case.graph.edges(data=True):
+        edge.update({state: edge[first] * f for state, f in zip(others, factors, strict=True)})
+    demand = case.build["demand"][:1] * rng.choice([1, 2], (1 + len(others), 1))
+    return Case(case.graph, case.build | {"demand": demand}, case.ask, case.timing)
 
 
 def solve_with(problem, settings, method="auto", **ask):

@@ -128,6 +128,11 @@ def _sites_named(instance: Instance, labels: list[Any], keyword: str) -> tuple[S
 
 def checked_size(vehicles: Any, goal: Goal) -> int | None:
     """Return the number of vehicles, or None if the fewest are wanted."""
+    if goal.is_least_time:
+        raise InputError(
+            f"cover_share={goal.cover_share:g} needs the time in which that share is to be "
+            "reached. Give cover_within too."
+        )
     if (vehicles is None) == (goal.cover_share is None):
         raise InputError(
             "Say how many vehicles there are, in one of two ways: vehicles=17 for a count, or "

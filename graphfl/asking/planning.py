@@ -10,17 +10,21 @@ from graphfl.asking.shortfall import no_room, too_small
 from graphfl.base import memory
 from graphfl.base.arrays import Floats, Ints
 from graphfl.base.system import usable_cores
-from graphfl.errors import InfeasibleError, warn
+from graphfl.errors import InfeasibleError, listed, warn
 from graphfl.model.allotted import allotted
 from graphfl.model.goal import Goal
 from graphfl.model.instance import Instance, Sites
 from graphfl.model.scored import ScoredPlan
 from graphfl.model.status import Search, Status, Step
+from graphfl.network import layers
 from graphfl.network.clock import Clock
 from graphfl.network.graph import Graph
-from graphfl.network.service import GraphService, MatrixService, Service
+from graphfl.network.graph_service import GraphService
+from graphfl.network.matrix_service import MatrixService
+from graphfl.network.service import Service
 from graphfl.network.workers import Workers
 from graphfl.solvers.capacity.start import NoRoomError
+from graphfl.solvers.covers.brackets import ShareUnreachableError
 from graphfl.solvers.driver import Driver
 from graphfl.solvers.run import Settings
 from graphfl.solvers.start import WAY_OUT, UnreachableError
@@ -52,6 +56,9 @@ def plans(
     history: list[Step] = []
 
     def report(step: Step) -> None:
+        if goal.is_least_time:
+            bound = (step.lower_bound or 0) + goal.delay
+            step = step._replace(objective=step.objective + goal.delay, lower_bound=bound)
         history.append(step)
         progress.step(step)
 
@@ -61,7 +68,7 @@ def plans(
         clock.catching_interrupt(),
         clock.excusing_compilation(progress.compiling),
     ):
-        service = _service(instance, workers)
+        service = _service(instance, workers, share_states=capacity is None)
         driver = Driver(
             service,
             goal.rule(instance.max_time, instance.network.timing),
@@ -79,10 +86,15 @@ def plans(
                     answer = driver.best_within(terms, capacity, instance.network.probabilities)
                 elif goal.cover_share is None:
                     answer = driver.best_plan(terms)
+                elif goal.is_least_time:
+                    answer = driver.least_time(terms, goal.cover_share)
+                    answer = answer._replace(lower_bound=(answer.lower_bound or 0) + goal.delay)
                 else:
                     answer = driver.fewest_sites(terms, goal.cover_share)
             except UnreachableError as error:
                 raise out_of_reach(instance, int(service.cell[error.row]), "candidate") from None
+            except ShareUnreachableError as error:
+                raise _beyond_reach(instance, goal, service.cell[error.rows], error) from None
             except NoRoomError as error:
                 assert capacity is not None
                 raise no_room(instance, terms, capacity, error.sites) from None
@@ -133,7 +145,32 @@ def out_of_reach(instance: Instance, cell: int, kind: str) -> InfeasibleError:
     return InfeasibleError(f"No {kind} {verb} the demand at {label!r}{when}. {WAY_OUT}")
 
 
-def _service(instance: Instance, workers: Workers) -> Service:
+def _beyond_reach(
+    instance: Instance, goal: Goal, cells: Ints, error: ShareUnreachableError
+) -> InfeasibleError:
+    """Name the demand that no time would reach, and the share that is possible."""
+    asked, demand = f"cover_share={goal.cover_share:g} is out of reach", instance.demand
+    if not len(cells):
+        return InfeasibleError(
+            f"{asked}: with a spread, no time is enough for every trip. Lower it."
+        )
+    lost = np.isin(demand.place, cells % len(instance.network.demand_places))
+    names = listed(dict.fromkeys(demand.label[lost].tolist()), 5)
+    who = (
+        "no candidate reaches"
+        if error.count is None
+        else f"the best {error.count} sites found miss"
+    )
+    limit = f" within max_time={instance.max_time:g}" if np.isfinite(instance.max_time) else ""
+    possible = min(np.floor(1e4 * error.share) / 1e4, 0.9999)
+    more = "candidates" if error.count is None else "facilities"
+    return InfeasibleError(
+        f"{asked}: {who} the demand at {names}{limit}, so only {possible:.2%} can be reached. Ask "
+        f"for cover_share={possible:g} or less, or add {more}."
+    )
+
+
+def _service(instance: Instance, workers: Workers, *, share_states: bool = True) -> Service:
     network = instance.network
     travel, n_states, n_places = network.travel, len(network.states), len(network.demand_places)
     copies = 3 * travel.time.nbytes if isinstance(travel, Graph) else 0
@@ -144,7 +181,8 @@ def _service(instance: Instance, workers: Workers) -> Service:
     )
     weight = instance.by_place(instance.expected_weight)
     if isinstance(travel, Graph):
-        return GraphService(travel, weight, instance.sites.place, workers)
+        shared = layers.shared(travel.time, weight, network.timing) if share_states else None
+        return GraphService(travel, weight, instance.sites.place, workers, shared)
     return MatrixService(travel, weight, workers)
 
 

@@ -31,20 +31,15 @@ def instance_of(problem: Any) -> Instance:
 def checked_goal(cover_within: Any, cover_share: Any, delay: Any) -> Goal:
     """Check the keywords that say what a plan is judged on."""
     delay = checks.number("delay", delay)
+    share = None if cover_share is None else checks.positive("cover_share", cover_share, 1)
     if cover_within is None:
-        if cover_share is not None:
-            raise InputError(
-                f"cover_share={cover_share!r} needs the time in which that share is to be reached. "
-                "Give cover_within too."
-            )
-        return Goal(delay=delay)
+        return Goal(None, share, delay)
     within = checks.number("cover_within", cover_within)
     if within < delay:
         raise InputError(
             f"delay={delay:g} uses up all of cover_within={within:g}, so nothing can be reached in "
             "time. Give both in the same unit, with cover_within the larger."
         )
-    share = None if cover_share is None else checks.positive("cover_share", cover_share, 1)
     return Goal(within, share, delay)
 
 
@@ -68,9 +63,10 @@ def capacities(
         return None
     if method not in PROVING:
         raise InputError(f"method={method!r} cannot honour a capacity. Use {listed(PROVING)}.")
-    if goal.cover_within is not None:
+    if goal.cover_within is not None or goal.cover_share is not None:
+        name = "cover_share" if goal.cover_within is None else "cover_within"
         raise InputError(
-            "cover_within cannot honour a capacity: demand is shared out for the least travel "
+            f"{name} cannot honour a capacity: demand is shared out for the least travel "
             "time. Leave out one of the two. A plan with capacities still reports its coverage."
         )
     is_unlimited = isinstance(given, float) and given == np.inf
@@ -156,10 +152,11 @@ def _check_choice(goal: Goal, method: str, n_facilities: Any, opening_cost: Any)
             "opening_cost=5000 to weigh each against travel time, or cover_within=480 with "
             "cover_share=0.9 for the fewest that reach a share in time."
         )
-    if goal.cover_share is not None and is_sized:
+    is_two_of_three = (goal.cover_within is None) != (n_facilities is None)
+    if goal.cover_share is not None and (opening_cost is not None or not is_two_of_three):
         raise InputError(
-            f"cover_share={goal.cover_share:g} finds the number of facilities. Leave out "
-            "n_facilities and opening_cost, or leave out cover_share."
+            f"cover_share={goal.cover_share:g} goes with cover_within, to find the fewest sites, "
+            "or with n_facilities, to find the least time. Give just one. Leave out opening_cost."
         )
     if goal.cover_share is not None and method not in PROVING:
         raise InputError(f"method={method!r} cannot honour cover_share. Use {listed(PROVING)}.")

@@ -57,7 +57,7 @@ def solve(
     facilities: Annotated[int | None, goal("N", "Open this many, existing ones included.")] = None,
     add: Annotated[int | None, goal("N", "Open this many more than exist today.")] = None,
     cover_share: Annotated[
-        Text, goal("SHARE", "Open the fewest that reach this share in time.")
+        Text, goal("SHARE", "Reach this share: with the fewest stations, or the least time.")
     ] = None,
     scoring: Scoring,
     search: Search,
@@ -109,6 +109,8 @@ def evaluate(source: Source, scoring: Scoring, output: Output) -> None:
 def sweep(
     source: Source,
     facilities: Annotated[str, goal("COUNTS", "The numbers of stations to try: 4-15 or 4,8,12.")],
+    *,
+    cover_share: Annotated[Text, goal("SHARE", "Reach this share in the least time.")] = None,
     scoring: Scoring,
     search: Search,
     output: Output,
@@ -121,6 +123,7 @@ def sweep(
     from graphfl.report.files import SWEEP_SUFFIXES
 
     keywords = running.scoring_keywords(scoring) | running.search_keywords(search, output)
+    keywords["cover_share"] = cover_share and parsing.share(cover_share, "--cover-share")
     keywords["n_facilities"] = parsing.counts(facilities, "--facilities")
     running.run(source, output, graphfl.sweep, keywords, SWEEP_SUFFIXES)
 

@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from graphfl.base.arrays import Floats, Ints
-from graphfl.model.goal import Goal
+from graphfl.model.goal import Goal, allowed_late
 from graphfl.model.instance import Instance, Sites
 from graphfl.model.status import Search, relative_gap
 from graphfl.network.cost import inclusive, unit_cost
 from graphfl.network.graph import Graph
 from graphfl.network.matrix import nearest_in_lines
 from graphfl.network.paths import Nearest, nearest_in_state
-from graphfl.network.timing import Timing, chances_late, mean_times, trip_times
+from graphfl.network.timing import Timing, chances_late, mean_times, time_for_all_but, trip_times
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,9 +106,13 @@ class ScoredPlan:
     @cached_property
     def objective(self) -> float:
         """The value that `solve` minimises."""
-        if self.goal.cover_share is not None:
+        weight, share = self.instance.expected_weight, self.goal.cover_share
+        if share is not None and self.goal.is_least_time:
+            trips = np.nonzero(weight > 0)[0], self.travel[weight > 0], weight[weight > 0]
+            allowed = allowed_late(share, weight.sum())
+            return self.goal.delay + time_for_all_but(self.timing, *trips, allowed)
+        if share is not None:
             return float(len(self.sites.place))
-        weight = self.instance.expected_weight
         rule = self.goal.rule(self.instance.max_time, self.timing)
         cost = unit_cost(rule, self._state, self.travel)
         return float((weight[weight > 0] * cost[weight > 0]).sum()) + self.opening_cost

@@ -4,6 +4,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 PROVED = 1e-9  # a gap this small is rounding
+COARSE_TO_FINE = "coarse to fine"  # the stage of a named method that did not see all links at once
 
 
 class Status(StrEnum):

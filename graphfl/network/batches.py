@@ -1,8 +1,8 @@
-"""Pruned searches from a batch of neighbouring sites at once.
+"""Pruned searches from a batch of neighbouring sources at once.
 
-Neighbours have almost the same shortest-path tree, so one Dijkstra search orders the nodes for a
-whole batch. Sweeps out and back along that order, with one SIMD lane a site, then repeat until no
-lane improves, which makes every lane exact. Threads and Dask workers run the two block functions.
+Neighbours have almost the same shortest-path tree, so one search orders the nodes for a
+whole batch. Sweeps out and back along that order, with one SIMD lane a source, then repeat until no
+lane improves, which makes every lane exact. A lane may start from several nodes.
 """
 
 from typing import NamedTuple
@@ -10,112 +10,110 @@ from typing import NamedTuple
 import numpy as np
 
 from graphfl.base.arrays import Flags, Floats, Ints
-from graphfl.network.cost import UNREACHED, TimeCost, add_gains, link_cost
+from graphfl.network.buckets import Buckets, bucket_width, is_empty, new_buckets, put, restart, take
+from graphfl.network.cost import UNREACHED
 from graphfl.network.graph import Graph
-from graphfl.network.heap import Heap, new_heap, pop, push
 from graphfl.network.jit import kernel
 from graphfl.network.lanes import LANES, relax
-from graphfl.network.links import Pairs, Piece, group_by_site, new_pairs
 
 
-class Roads(NamedTuple):
-    """A graph with the rows that stand on it."""
+class Batch(NamedTuple):
+    """Up to `LANES` sources, and how far to go. Give `reach` or `radius`, and leave one empty."""
 
-    graph: Graph
-    row: Ints  # (states, nodes); -1 where there is no demand
-    weight: Floats  # (rows)
-
-
-class Query(NamedTuple):
-    """Which links are wanted: those that cost less than their row's limit."""
-
-    rule: TimeCost
-    limit: Floats  # (rows)
-    reach: Floats  # (states, nodes): a search that arrives later than this can stop
+    start: Ints  # (lanes + 1): each lane's nodes
+    node: Ints
+    reach: Floats  # by node of the graph: a search that arrives later than this can stop
+    radius: Floats  # by lane
 
 
-class _Scratch(NamedTuple):
-    """Nodes get a slot each in the order that the search settles them."""
+class Scratch(NamedTuple):
+    """Nodes get a slot each in the order that the search first visits them."""
 
     labels: Floats  # (slots, LANES)
     node: Ints  # by slot
     slot: Ints  # by node: its slot plus one, or 0
     changed: Flags  # by slot
+    limit: Floats  # by slot: no label above this is of use
     start: Ints  # by slot: the edges among the settled nodes, in CSR form
     head: Ints
     time: Floats
-    heap: Heap  # of nodes
+    earliest: Floats  # by node: when the first source arrives; inf between searches
+    queue: Buckets  # of nodes
+    width: Floats  # by layer: of the queue's buckets
 
 
-def _scratch(graph: Graph) -> _Scratch:
-    n, m = len(graph.start) - 1, len(graph.head)
+def new_scratch(graph: Graph) -> Scratch:
+    """Return room for one search at a time. Its pages cost nothing until they are written."""
+    n, m = len(graph.start) - 1, max(len(graph.head), len(graph.start)) + 1
     raw = np.empty(n * LANES + 8)
     skip = -raw.ctypes.data % 64 // 8  # start on a cache line
-    return _Scratch(
+    return Scratch(
         labels=raw[skip : skip + n * LANES].reshape(n, LANES),
         node=np.empty(n, np.uint32),
         slot=np.zeros(n, np.uint32),
         changed=np.zeros(n, bool),
+        limit=np.empty(n),
         start=np.zeros(n + 1, np.uint32),
         head=np.empty(m, np.uint32),
         time=np.empty(m),
-        heap=new_heap(n),
+        earliest=np.full(n, np.inf),
+        queue=new_buckets(n),
+        width=np.array([bucket_width(time) for time in graph.time]),
     )
 
 
-def gains_block(roads: Roads, query: Query, sources: Ints) -> Floats:
-    """Return ``sum over rows of max(0, limit - cost)`` for each source, storing no link."""
-    gains = np.zeros(len(sources) + LANES)
-    _gains(roads, query, np.array(sources), _scratch(roads.graph), gains)
-    return gains[: len(sources)]
-
-
-def columns_block(roads: Roads, query: Query, sources: Ints) -> Piece:
-    """Return the links of each source."""
-    pairs = new_pairs(min(len(sources) * len(roads.weight), 1 << 22))
-    while (count := _pairs(roads, query, np.array(sources), _scratch(roads.graph), pairs)) < 0:
-        pairs = new_pairs(4 * len(pairs.row))
-    return group_by_site(pairs, count, len(sources))
-
-
 @kernel
-def _settle(graph: Graph, state: int, reach: Floats, sources: Ints, scratch: _Scratch) -> int:
+def _settle(graph: Graph, layer: int, batch: Batch, scratch: Scratch) -> int:
     """Give a slot to each node that some source has in reach, nearest first. Return how many."""
-    slots = size = 0
-    for source in sources:
-        size = push(scratch.heap, size, 0.0, source)
-    while size:
-        time, node, size = pop(scratch.heap, size)
-        scratch.node[slots] = node
-        slots += 1
-        scratch.slot[node] = slots
-        for e in range(graph.start[node], graph.start[node + 1]):
-            head, arrival = graph.head[e], time + graph.time[state, e]
-            if (arrival <= reach[head]) & (scratch.slot[head] == 0):
-                size = push(scratch.heap, size, arrival, head)
+    queue, earliest = scratch.queue, scratch.earliest
+    slots, longest = 0, 0.0
+    for radius in batch.radius:
+        longest = max(longest, radius)
+    restart(queue, 0.0, scratch.width[layer])
+    for lane in range(len(batch.start) - 1):
+        # A source with a shorter radius sets out later, so that all stop at the longest.
+        late = longest - batch.radius[lane] if 0 < longest < np.inf else 0.0
+        for node in batch.node[batch.start[lane] : batch.start[lane + 1]]:
+            earliest[node] = min(late, earliest[node])
+            put(queue, earliest[node], node)
+    longest *= 1 + 1e-9
+    while not is_empty(queue):
+        node = np.uint32(take(queue))
+        if not scratch.slot[node]:
+            scratch.node[slots] = node
+            scratch.limit[slots] = batch.reach[node] if len(batch.reach) else longest
+            slots += 1
+            scratch.slot[node] = slots
+        for e in range(np.uint64(graph.start[node]), np.uint64(graph.start[node + np.uint32(1)])):
+            head, arrival = graph.head[e], earliest[node] + graph.time[layer, e]
+            limit = batch.reach[head] if len(batch.reach) else longest
+            if (arrival <= limit) & (arrival < earliest[head]):
+                earliest[head] = arrival
+                put(queue, arrival, head)
     return slots
 
 
 @kernel
-def _search(graph: Graph, state: int, reach: Floats, sources: Ints, scratch: _Scratch) -> int:
+def search(graph: Graph, layer: int, batch: Batch, scratch: Scratch) -> int:
     """Label every node in reach of the sources, and return how many slots that filled."""
-    slots = _settle(graph, state, reach, sources, scratch)
+    slots = _settle(graph, layer, batch, scratch)
     edges = 0
     for slot in range(slots):
         node = scratch.node[slot]
         for e in range(graph.start[node], graph.start[node + 1]):
             target = scratch.slot[graph.head[e]]
-            scratch.head[edges], scratch.time[edges] = target - 1, graph.time[state, e]
+            scratch.head[edges], scratch.time[edges] = target - 1, graph.time[layer, e]
             edges += target > 0
         scratch.start[slot + 1] = edges
         for lane in range(LANES):
             scratch.labels[slot, lane] = UNREACHED
-    for lane in range(len(sources)):
-        slot = scratch.slot[sources[lane]] - 1
-        scratch.labels[slot, lane] = 0.0
-        scratch.changed[slot] = True
+    for lane in range(len(batch.start) - 1):
+        for at in range(batch.start[lane], batch.start[lane + 1]):
+            slot = scratch.slot[batch.node[at]] - 1
+            scratch.labels[slot, lane] = 0.0
+            scratch.changed[slot] = True
     for slot in range(slots):
-        scratch.slot[scratch.node[slot]] = 0
+        scratch.slot[scratch.node[slot]], scratch.earliest[scratch.node[slot]] = 0, np.inf
     busy, outward = True, True
     while busy:
         busy = False
@@ -125,42 +123,8 @@ def _search(graph: Graph, state: int, reach: Floats, sources: Ints, scratch: _Sc
                 scratch.changed[slot], busy = False, True
                 for e in range(scratch.start[slot], scratch.start[slot + 1]):
                     head = scratch.head[e]
-                    limit = reach[scratch.node[head]]
                     scratch.changed[head] |= relax(
-                        scratch.labels, slot, head, scratch.time[e], limit
+                        scratch.labels, slot, head, scratch.time[e], scratch.limit[head]
                     )
         outward = not outward
     return slots
-
-
-@kernel
-def _gains(roads: Roads, query: Query, sources: Ints, scratch: _Scratch, gains: Floats) -> None:
-    for first in range(0, len(sources), LANES):
-        batch, total = sources[first : first + LANES], gains[first : first + LANES]
-        for state in range(len(roads.row)):
-            for slot in range(_search(roads.graph, state, query.reach[state], batch, scratch)):
-                row = roads.row[state, scratch.node[slot]]
-                if row >= 0:
-                    limit, weight, times = query.limit[row], roads.weight[row], scratch.labels[slot]
-                    add_gains(query.rule, state, weight, limit, times, total)
-
-
-@kernel
-def _pairs(roads: Roads, query: Query, sources: Ints, scratch: _Scratch, pairs: Pairs) -> int:
-    """Write the links into `pairs` and return their number, or -1 if they do not fit."""
-    count = 0
-    for first in range(0, len(sources), LANES):
-        batch = sources[first : first + LANES]
-        for state in range(len(roads.row)):
-            for slot in range(_search(roads.graph, state, query.reach[state], batch, scratch)):
-                row = roads.row[state, scratch.node[slot]]
-                if row < 0:
-                    continue
-                if count + len(batch) > len(pairs.row):
-                    return -1
-                limit, weight = query.limit[row], roads.weight[row]
-                for lane in range(len(batch)):
-                    cost = link_cost(query.rule, state, weight, limit, scratch.labels[slot, lane])
-                    pairs.site[count], pairs.row[count], pairs.cost[count] = first + lane, row, cost
-                    count += cost < limit
-    return count

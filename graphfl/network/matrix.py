@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from graphfl.base.arrays import Floats, Ints
-from graphfl.network.cost import TimeCost, add_gains, link_cost
+from graphfl.network.cost import UNREACHED, TimeCost, add_gains, link_cost
 from graphfl.network.jit import inner_kernel, kernel
 from graphfl.network.links import Pairs, Piece, group_by_site, new_pairs
 from graphfl.network.paths import Nearest, enlist, no_nearest
@@ -46,10 +46,12 @@ def matrix_gains(rows: MatrixRows, rule: TimeCost, limit: Floats) -> Floats:
     return gains
 
 
-def matrix_columns(rows: MatrixRows, rule: TimeCost, limit: Floats, sites: Ints) -> Piece:
+def matrix_columns(
+    rows: MatrixRows, rule: TimeCost, limit: Floats, radius: Floats, sites: Ints
+) -> Piece:
     """Return the links of each of `sites` that cost less than their row's limit."""
     pairs = new_pairs(min(len(sites) * len(limit), len(rows.matrix.time)) + 1)
-    count = _pairs(rows, rule, limit, _chosen(rows.matrix, sites), pairs)
+    count = _pairs(rows, rule, (limit, radius), _chosen(rows.matrix, sites), pairs)
     return group_by_site(pairs, count, len(sites))
 
 
@@ -98,21 +100,24 @@ def _gains(rows: MatrixRows, rule: TimeCost, limit: Floats, gains: Floats) -> No
         times, weight, price = matrix.time[first:last], rows.weight[row], limit[row]
         if len(matrix.site):
             for e in range(len(times)):
-                cost = link_cost(rule, rows.state[row], weight, price, times[e])
-                gains[matrix.site[first + e]] += max(0.0, price - cost)
+                if times[e] < np.inf:
+                    cost = link_cost(rule, rows.state[row], weight, times[e])
+                    gains[matrix.site[first + e]] += max(0.0, price - cost)
         else:
             add_gains(rule, rows.state[row], weight, price, times, gains)
 
 
 @kernel
-def _pairs(rows: MatrixRows, rule: TimeCost, limit: Floats, chosen: _Chosen, pairs: Pairs) -> int:
-    count = 0
+def _pairs(
+    rows: MatrixRows, rule: TimeCost, ends: tuple[Floats, Floats], chosen: _Chosen, pairs: Pairs
+) -> int:
+    (limit, radius), count = ends, 0
     for row in range(len(limit)):
         first, weight, horizon = rows.matrix.start[rows.line[row]], rows.weight[row], limit[row]
         for step in range(_entries(rows.matrix, rows.line[row], chosen)):
             site, time = _entry(rows.matrix, first, step, chosen)
-            cost = link_cost(rule, rows.state[row], weight, horizon, time)
-            if cost < horizon and site >= 0:
+            if time <= min(radius[row], UNREACHED) and site >= 0:
+                cost = link_cost(rule, rows.state[row], weight, time)
                 pairs.site[count], pairs.row[count], pairs.cost[count] = site, row, cost
-                count += 1
+                count += cost < horizon
     return count

@@ -4,30 +4,22 @@ A service has its own numbering of sites and rows, chosen for speed. `site_order
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from graphfl.base import memory
 from graphfl.base.arrays import Flags, Floats, Ints
-from graphfl.network import batches, matrix, paths
-from graphfl.network.cost import TimeCost, radius
-from graphfl.network.graph import (
-    Graph,
-    build_graph,
-    locality_rank,
-    reverse,
-    strong_components,
-    tails,
-)
-from graphfl.network.lanes import LANES
+from graphfl.network.cost import TimeCost
+from graphfl.network.layers import Layers
 from graphfl.network.links import Columns, Links, Piece, deal_to_rows, join, sort_rows, tally
 from graphfl.network.paths import Nearest
 from graphfl.network.workers import Workers
 
 BYTES_PER_LINK = 48  # by site, by row, and a method's own two numbers, with room to join blocks
+_PROBES = 16  # sites whose links are counted, to foresee the memory for all
 _LINKS_PER_BLOCK = 500_000
 _REMEDY = 'Use method="auto", name fewer candidates, or lower max_time.'
 
@@ -37,11 +29,15 @@ class Service(ABC):
 
     site_order: Ints  # by site: its number in the problem
 
-    def __init__(self, weight: Floats, cell: Ints, workers: Workers) -> None:
-        """`cell` is each row's place in the flattened `weight`, which is (states, places)."""
-        self.cell, self.workers = cell, workers
-        self.weight, self.state = weight.ravel()[cell], cell // weight.shape[1]
-        self.state_share = self.weight / weight.sum(axis=0)[cell % weight.shape[1]]
+    def __init__(
+        self, weight: Floats, rows: tuple[Ints, ...], workers: Workers, layers: Layers
+    ) -> None:
+        """`weight` is (layers, places), and `rows` are each row's layer and place."""
+        self.layer, place = map(np.array, rows)
+        self.workers, self.layers, self.weight = workers, layers, weight[rows]
+        self.state = layers.state[layers.start[self.layer]]  # the first of its layer
+        self.cell = self.state * weight.shape[1] + place  # in the problem's (states, places)
+        self.state_share = self.weight / weight.sum(axis=0)[place]
 
     @abstractmethod
     def nearest(self, sites: Ints, depth: int = 1) -> Nearest:
@@ -51,9 +47,21 @@ class Service(ABC):
     def gains(self, rule: TimeCost, prices: Floats, sites: Ints) -> Floats:
         """Return ``sum over rows of max(0, price - cost)`` for each of `sites`.
 
-        No price may be above what its row pays when it is unserved. Where luck counts, the
-        gains of a site can be a few millionths too high, which is on the safe side of a bound.
+        No price may be above what its row pays when it is unserved.
         """
+
+    def gains_above(
+        self, rule: TimeCost, prices: Floats, sites: Ints, floor: Floats, catchment: float
+    ) -> Floats:
+        """Return `gains`, or for a site that gains no more than its `floor`, a number between.
+
+        `catchment` is about how many sites there are for each open one.
+        """
+        return self.gains(rule, prices, sites)
+
+    def sampled(self, count: int) -> "Sample | None":
+        """Return a service with about `count` rows that stand for all, if neighbours are known."""
+        return None
 
     @abstractmethod
     def own_site(self) -> Ints:
@@ -64,25 +72,27 @@ class Service(ABC):
         """Pick among `rows` some such that a plan that reaches them reaches all."""
 
     @abstractmethod
-    def reaching(self, row: int) -> Ints:
-        """Return the sites from which the row can be reached at all."""
+    def times_to(self, row: int) -> Floats:
+        """Return the time from every site to one row, or inf."""
 
     @abstractmethod
     def is_whole(self) -> bool:
         """Say whether every time is a whole number."""
 
     @abstractmethod
-    def _pieces(self, rule: TimeCost, sites: Ints, horizon: Floats) -> list[Piece]: ...
+    def _lister(self, rule: TimeCost, horizon: Floats) -> Callable[[Ints], list[Piece]]:
+        """Return the function from sites to their links within the horizons."""
 
     def columns(self, rule: TimeCost, sites: Ints, horizon: Floats) -> Columns:
         """List the links of `sites`, which are in rising order, that cost less than the horizon."""
-        if len(sites) * len(horizon) > 20e6:
-            runs = np.linspace(0, len(sites) - 1, min(len(sites), 48)).astype(int)
-            lengths = [piece.length for piece in self._pieces(rule, sites[runs], horizon)]
+        pieces, most = self._lister(rule, horizon), len(sites) * len(horizon)
+        if most > 20e6 and len(sites) > _PROBES and most * BYTES_PER_LINK > memory.available():
+            runs = np.linspace(0, len(sites) - 1, _PROBES).astype(int)
+            lengths = [piece.length for piece in pieces(sites[runs])]
             count = np.concatenate(lengths).mean() * len(sites)
             what = f"Storing {count:,.0f} links between demand and {len(sites):,} sites"
             memory.require(count * BYTES_PER_LINK, what, _REMEDY)
-        return join(self._pieces(rule, sites, horizon), horizon)
+        return join(pieces(sites), horizon)
 
     def by_row(self, columns: Columns) -> Links:
         """Arrange the same links by row, cheapest first."""
@@ -100,138 +110,14 @@ class Service(ABC):
         return links
 
 
+class Sample(NamedTuple):
+    """A service with fewer rows, and which of them stands for each of the full one's."""
+
+    service: Service
+    row: Ints
+
+
 def _cut(start: Ints) -> list[tuple[int, int]]:
     """Cut the lines of a CSR structure into spans of about one block of links."""
     inner = np.searchsorted(start, np.arange(_LINKS_PER_BLOCK, start[-1], _LINKS_PER_BLOCK))
     return list(pairwise(np.unique([0, *inner, len(start) - 1]).tolist()))
-
-
-class GraphService(Service):
-    """Travel along a graph, with nodes, rows and sites numbered by neighbourhood."""
-
-    def __init__(self, graph: Graph, weight: Floats, site_node: Ints, workers: Workers) -> None:
-        """`weight` is (states, nodes), already multiplied by the states' probabilities."""
-        rank = locality_rank(graph)
-        graph = build_graph(len(rank), rank[tails(graph)], rank[graph.head], graph.time)
-        cells = np.arange(weight.size).reshape(weight.shape)[:, np.argsort(rank)]
-        self._is_row = np.ascontiguousarray(weight.ravel()[cells] > 0)
-        super().__init__(weight, cells[self._is_row], workers)
-        self.site_order = np.argsort(rank[site_node], kind="stable")
-        self._site_node = rank[site_node][self.site_order]
-        self._roads = batches.Roads(graph, self._on_nodes(np.arange(len(self.weight))), self.weight)
-        self._backward = reverse(graph)
-        self._states = range(len(weight))
-
-    def _on_nodes(self, by_row: NDArray[Any]) -> NDArray[Any]:
-        values = np.full(self._is_row.shape, -1, by_row.dtype)
-        values[self._is_row] = by_row
-        return values
-
-    def nearest(self, sites: Ints, depth: int = 1) -> Nearest:
-        def search(state: int) -> Nearest:
-            found = paths.nearest_in_state(self._roads.graph, self._site_node[sites], depth, state)
-            return Nearest(found.time[self._is_row[state]], found.site[self._is_row[state]])
-
-        # One nearest site scores a plan, which has to be possible after the time is up.
-        run = self.workers.each if depth == 1 else self.workers.timed
-        return Nearest(*map(np.concatenate, zip(*run(search, self._states), strict=True)))
-
-    def _query(self, rule: TimeCost, limit: Floats) -> batches.Query:
-        radii = self._on_nodes(radius(rule, self.state, limit / self.weight))
-        reach = self.workers.timed(
-            lambda state: paths.reach_in_state(self._backward, radii, state), self._states
-        )
-        return batches.Query(rule, limit, np.stack(reach))
-
-    def _blocks(self, sites: Ints) -> list[Ints]:
-        # A block stays short even when each of its searches covers the whole graph.
-        size = LANES * int(np.clip(3e6 // self._is_row.size, 1, 32))
-        return [self._site_node[sites[at : at + size]] for at in range(0, len(sites), size)]
-
-    def gains(self, rule: TimeCost, prices: Floats, sites: Ints) -> Floats:
-        blocks, query = self._blocks(sites), self._query(rule, prices)
-        return np.concatenate(self.workers.spread(batches.gains_block, self._roads, query, blocks))
-
-    def _pieces(self, rule: TimeCost, sites: Ints, horizon: Floats) -> list[Piece]:
-        query = self._query(rule, horizon)
-        return self.workers.spread(batches.columns_block, self._roads, query, self._blocks(sites))
-
-    def own_site(self) -> Ints:
-        if not self._is_row[:, self._site_node].all() or not np.diff(self._site_node).all():
-            return np.empty(0, np.int64)
-        site = np.full(self._is_row.shape, -1)
-        site[:, self._site_node] = np.arange(len(self._site_node))
-        return np.asarray(site[self._is_row])
-
-    def hardest(self, rows: Flags) -> Ints:
-        """Keep one row of each strong component that no other wanted row leads to."""
-        graph, picked = self._roads.graph, []
-        wanted = self._on_nodes(rows.astype(np.int8)) > 0
-        for state in self._states:
-            is_open = np.isfinite(graph.time[state])
-            tail, head = tails(graph)[is_open], graph.head[is_open]
-            component = strong_components(wanted.shape[1], tail, head)
-            nodes = np.flatnonzero(wanted[state])
-            labels, first = np.unique(component[nodes], return_index=True)
-            exits = head[np.isin(component[tail], labels) & (component[tail] != component[head])]
-            downstream = paths.nearest_in_state(graph, exits, 1, state).site[:, 0] >= 0
-            picked.append(self._roads.row[state, nodes[first][~downstream[nodes[first]]]])
-        return np.concatenate(picked)
-
-    def reaching(self, row: int) -> Ints:
-        state, node = np.nonzero(self._roads.row == row)
-        found = paths.nearest_in_state(self._backward, node, 1, int(state[0]))
-        return np.flatnonzero(found.site[self._site_node, 0] >= 0)
-
-    def is_whole(self) -> bool:
-        return bool((np.rint(self._roads.graph.time) == self._roads.graph.time).all())
-
-
-class MatrixService(Service):
-    """Travel times read from a matrix."""
-
-    def __init__(self, times: matrix.Matrix, weight: Floats, workers: Workers) -> None:
-        """`weight` is (states, demands), already multiplied by the states' probabilities."""
-        super().__init__(weight, np.flatnonzero(weight > 0), workers)
-        self.site_order = np.arange(times.n_sites)
-        self._rows = matrix.MatrixRows(times, self.cell, self.state, self.weight)
-        self._shape = weight.shape
-
-    def nearest(self, sites: Ints, depth: int = 1) -> Nearest:
-        return matrix.nearest_in_lines(self._rows.matrix, self._rows.line, sites, depth)
-
-    def gains(self, rule: TimeCost, prices: Floats, sites: Ints) -> Floats:
-        self.workers.clock.check()
-        return matrix.matrix_gains(self._rows, rule, prices)[sites]
-
-    def _pieces(self, rule: TimeCost, sites: Ints, horizon: Floats) -> list[Piece]:
-        size = max(1000, len(sites) // 16)
-        return self.workers.timed(
-            lambda at: matrix.matrix_columns(self._rows, rule, horizon, sites[at : at + size]),
-            range(0, len(sites), size),
-        )
-
-    def own_site(self) -> Ints:
-        times, (n_states, n_demands) = self._rows.matrix, self._shape
-        own = np.tile(np.arange(n_demands), n_states)
-        if n_demands != times.n_sites or len(self.weight) < len(own):
-            return np.empty(0, np.int64)
-        if len(times.site):
-            diagonal = times.time[times.site == np.repeat(own, np.diff(times.start))]
-        else:
-            diagonal = times.time[times.start[:-1] + own] if len(times.time) else times.time
-        return own if len(diagonal) == len(own) and not diagonal.any() else np.empty(0, np.int64)
-
-    def hardest(self, rows: Flags) -> Ints:
-        return np.flatnonzero(rows)
-
-    def reaching(self, row: int) -> Ints:
-        times, line = self._rows.matrix, self._rows.line[row]
-        span = slice(times.start[line], times.start[line + 1])
-        allowed = np.flatnonzero(np.isfinite(times.time[span]))
-        return np.asarray(times.site[span][allowed], np.int64) if len(times.site) else allowed
-
-    def is_whole(self) -> bool:
-        time = self._rows.matrix.time
-        parts = np.array_split(time, 1 + len(time) // 1_000_000)
-        return all((np.rint(part) == part).all() for part in parts)

@@ -142,6 +142,35 @@ def trip_times(timing: Timing, state: ArrayLike, drive: Floats, score: float) ->
     return time.reshape(drive.shape)
 
 
+def time_for_all_but(
+    timing: Timing, state: Ints, drive: Floats, weight: Floats, allowed: float
+) -> float:
+    """Return the least time after which no more than `allowed` of the weight arrives, or inf."""
+    if not timing.spread.any():
+        time = timing.startup[state] + drive
+        order = np.argsort(-time)
+        late = int(np.searchsorted(np.cumsum(weight[order]), allowed, "right"))
+        return float(time[order[min(late, len(time) - 1)]])
+    from scipy.optimize import brentq
+
+    luckiest, unluckiest = (trip_times(timing, state, drive, score) for score in (-np.inf, np.inf))
+    if not allowed:  # lognormal luck has no worst case
+        is_endless = is_lognormal(timing.luck) and (unluckiest > luckiest).any()
+        return np.inf if is_endless else float(unluckiest.max())
+
+    def excess(log_time: float) -> float:
+        return float(weight @ chances_late(timing, state, drive, np.exp(log_time))) - allowed
+
+    low, high = luckiest.min(), unluckiest[np.isfinite(unluckiest)].max(initial=0)
+    ends = np.log(np.maximum([low, high], 1e-300))
+    if np.isinf(low) or excess(ends[1] + 1e-9) > 0:
+        return np.inf
+    if excess(ends[0]) <= 0:
+        return float(low)
+    found = brentq(excess, ends[0], ends[1] + 1e-9, xtol=1e-14, maxiter=500)
+    return float(np.exp(found if excess(found) <= 0 else found + 1e-13))
+
+
 def mean_times(timing: Timing, state: ArrayLike, drive: Floats) -> Floats:
     """Return the mean time of each trip, over its luck."""
     median, luck = timing.startup[np.asarray(state)] + drive, timing.luck

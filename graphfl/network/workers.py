@@ -14,6 +14,7 @@ from graphfl.network.clock import Clock
 
 Block = TypeVar("Block")
 Result = TypeVar("Result")
+Other = TypeVar("Other")
 
 
 class Workers:
@@ -37,6 +38,14 @@ class Workers:
         if self._pool is None or len(blocks) < 2:
             return [task(block) for block in blocks]
         return list(self._pool.map(task, blocks))
+
+    def beside(self, one: Callable[[], Result], other: Callable[[], Other]) -> tuple[Result, Other]:
+        """Run two tasks at once, each of which may hand blocks to the workers."""
+        if self._pool is None:
+            return one(), other()
+        with ThreadPoolExecutor(1, "graphfl-beside") as helper:
+            second = helper.submit(other)
+            return one(), second.result()
 
     def timed(self, task: Callable[[Block], Result], blocks: Sequence[Block]) -> list[Result]:
         """Run `task` on every block on this machine, or raise `OutOfTimeError`."""

@@ -193,7 +193,13 @@ def plot_sweep(results: list[ScoredPlan], within: float, ax: Axes | None) -> Axe
     """Draw what each further facility adds."""
     ax, table, first = _axes(ax, (7, 4)), tables.by_count(results, within), results[0]
     count = table["n_facilities"]
-    if first.goal.cover_within is None:
+    if first.goal.is_least_time:
+        unit, label = words.time_unit(first)
+        ax.plot(count, table["objective"] / unit, "o-", color=NEW, label=words.aim(first))
+        ax.plot(count, table["lower_bound"] / unit, ":", color=INK, label="proved least")
+        ax.set_ylim(bottom=0)
+        ax.legend(frameon=False)
+    elif first.goal.cover_within is None:
         unit, label = words.time_unit(first)
         ax.plot(count, table["percentile_90"] / unit, "s--", color=INK, label="90th percentile")
         ax.plot(count, table["mean_time"] / unit, "o-", color=NEW, label="mean")

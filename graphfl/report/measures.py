@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from graphfl.base import checks
 from graphfl.base.arrays import Flags, Floats, Ints
 from graphfl.model.fleet import ScoredFleet
+from graphfl.model.goal import allowed_late
 from graphfl.model.scored import ScoredPlan
-from graphfl.network.timing import chances_late, is_lognormal, trip_times
+from graphfl.network.timing import chances_late, time_for_all_but
 
 _USUAL_TARGET = 480.0  # seconds
 _CURVE_STEP = 0.005  # a curve over luck takes drives that differ by this share as one
@@ -71,7 +72,8 @@ def quantile(result: ScoredPlan, share: float, state: int | None) -> float:
     if not len(time):
         return np.nan
     if result.timing.spread.any():
-        return _lucky_quantile(result, share, state)
+        trips = _trips(result, result.capped_travel, state)
+        return result.goal.delay + time_for_all_but(result.timing, *trips, allowed_late(share, 1))
     return _least_time(time, weight, share)
 
 
@@ -80,29 +82,6 @@ def _least_time(time: Floats, weight: Floats, share: float) -> float:
     reached = np.cumsum(weight[order])
     at = -1 if share == 1 else np.searchsorted(reached, share * reached[-1] * (1 - 1e-12))
     return float(time[order[at]])
-
-
-def _lucky_quantile(result: ScoredPlan, share: float, state: int | None) -> float:
-    """Solve for the time. Lognormal luck has no worst case, so no time is enough for all."""
-    from scipy.optimize import brentq
-
-    trips, delay = _trips(result, result.capped_travel, state), result.goal.delay
-    luckiest, unluckiest = (
-        trip_times(result.timing, trips.state, trips.drive, score) for score in (-np.inf, np.inf)
-    )
-    if share == 1 and is_lognormal(result.timing.luck) and (unluckiest > luckiest).any():
-        return np.inf
-    low, high = luckiest.min(), unluckiest[np.isfinite(unluckiest)].max(initial=0)
-
-    def surplus(log_time: float) -> float:
-        return _share_within(result, trips, np.exp(log_time)) - share * (1 - 1e-12)
-
-    ends = np.log(np.maximum([low, high], 1e-300))
-    if share == 1 or surplus(ends[1]) < 0:
-        return float(delay + unluckiest.max())
-    if surplus(ends[0]) >= 0:
-        return float(delay + low)
-    return float(delay + np.exp(brentq(surplus, *ends, xtol=1e-13, maxiter=500)))
 
 
 def _trips(result: ScoredPlan, travel: Floats, state: int | None) -> _Trips:
@@ -213,6 +192,9 @@ def usual_target(result: ScoredPlan) -> float:
     """Choose the time at which to report coverage when the caller names none."""
     if result.goal.cover_within is not None:
         return result.goal.cover_within
+    if result.goal.is_least_time:
+        unit = result.instance.about.unit
+        return float(np.ceil(result.objective * unit) / unit) if unit else result.objective
     if unit := result.instance.about.unit:
         return _USUAL_TARGET / unit
     return round_up(typical_longest(result, 0.75))

@@ -8,7 +8,7 @@ from graphfl.errors import listed
 from graphfl.model.allotted import AllottedPlan
 from graphfl.model.fleet import ScoredFleet
 from graphfl.model.scored import ScoredPlan
-from graphfl.model.status import PROVED, Status
+from graphfl.model.status import COARSE_TO_FINE, PROVED, Status
 from graphfl.report import loads, measures, tables
 
 _CUT_SHORT = {
@@ -112,6 +112,9 @@ def aim(result: ScoredPlan) -> str:
     """Say what the objective is."""
     within, wanted = result.goal.cover_within, result.goal.cover_share
     costs = " plus opening costs" * bool(result.opening_cost)
+    if within is None and wanted is not None:
+        whom = "all" if wanted == 1 else f"{100 * wanted:g}%"
+        return f"time to reach {whom} of the demand"
     if within is None:
         return f"total travel time{costs}"
     target = duration(result, within, exact=True)
@@ -129,10 +132,18 @@ def proof(result: ScoredPlan) -> str:
         return "These stations were given, not chosen by a search."
     if gap is None or bound is None:
         text = "This method does not prove how close the plan is to the best possible."
+        if any(step.stage == COARSE_TO_FINE for step in result.search.history):
+            text += (
+                " It worked from coarse to fine over the candidates, since all of them at once "
+                "would not fit or would take minutes."
+            )
     elif not bound and gap > PROVED and result.goal.cover_within is None:
         text = "Nothing is proved yet about how close the plan is to the best possible."
     elif gap <= PROVED:
         text = f"Proved to be the best possible: no allowed plan has a lower {_measure(result)}."
+    elif result.goal.is_least_time:
+        least = duration(result, _rounded_down(result, bound), exact=True)
+        text = f"Proved: no allowed plan has a {aim(result)} under {least}."
     elif result.goal.cover_share is not None:
         text = f"Proved: no plan with fewer than {counted(int(bound), 'station')} meets the target."
     elif result.goal.cover_within is not None and not result.opening_cost:
@@ -144,6 +155,13 @@ def proof(result: ScoredPlan) -> str:
             f"allowed plan cuts the {aim(result)} by more."
         )
     return _CUT_SHORT.get(status, "") + text
+
+
+def _rounded_down(result: ScoredPlan, time: float) -> float:
+    """Round a bound to whole seconds, or to four digits in a unit that is not known."""
+    unit = result.instance.about.unit
+    step = 1 / unit if unit else 10.0 ** (math.floor(math.log10(time)) - 3)
+    return math.floor(time / step) * step
 
 
 def _unproved(result: ScoredFleet) -> str:

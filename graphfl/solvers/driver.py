@@ -1,29 +1,30 @@
 """Put a question to a method, and return an answer however the run ends."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from graphfl.base.arrays import Floats, Ints
+from graphfl.errors import InfeasibleError
 from graphfl.model.status import Status, Step
 from graphfl.network.clock import OutOfTimeError
 from graphfl.network.cost import TimeCost
 from graphfl.network.service import Service
-from graphfl.solvers import auto, covering
+from graphfl.solvers import auto
 from graphfl.solvers.capacity import method as capacities
 from graphfl.solvers.capacity.start import with_capacities
-from graphfl.solvers.paper import heuristics
+from graphfl.solvers.covers import ties
+from graphfl.solvers.covers.brackets import CountSearch, TimeSearch
+from graphfl.solvers.paper.zooming import PAPER
 from graphfl.solvers.run import Run, Settings
-from graphfl.solvers.start import begin, resume
+from graphfl.solvers.start import begin, fill, resume
 from graphfl.solvers.terms import Terms
 
+_TIE_GAP = 0.1
 PROVING: dict[str, Callable[[Run], Status]] = {"auto": auto.auto, "exact": auto.exact}
-METHODS = PROVING | {
-    "ap": heuristics.affinity_propagation,
-    "add": heuristics.add,
-    "drop": heuristics.drop,
-    "hybrid": heuristics.hybrid,
-}
+METHODS = PROVING | PAPER
 
 
 class Answer(NamedTuple):
@@ -68,13 +69,35 @@ class Driver:
         """Reach `share` of the demand with the fewest sites. The bound is on their number."""
         terms = terms.of(self.service.site_order)
         start = begin(self.service, self.rule, terms, self.settings, self.report)
-        search = covering.CountSearch(start, share)
-        status = self._guard(lambda: search.narrow(PROVING[self.method]))
+        search = CountSearch(start, share, PROVING[self.method])
+        status = self._guard(search.narrow)
         if status in (Status.OPTIMAL, Status.STALLED):
+            if not start.is_small:  # the count is what was asked for; the rest only breaks ties
+                search.enough.settings = replace(search.enough.settings, gap=_TIE_GAP)
             self._finish(search.enough, None)
         sites = self.service.site_order[search.enough.best.sites]
         status = Status.INTERRUPTED if self.service.workers.clock.interrupted else status
         return Answer(sites, float(search.at_least), status)
+
+    def least_time(self, terms: Terms, share: float) -> Answer:
+        """Reach `share` of the demand in the least time. The bound leaves out the delay."""
+        terms = terms.of(self.service.site_order)
+        start = begin(self.service, self.rule, terms, self.settings, self.report)
+        if self._last is not None:
+            start.offer(fill(self._last.best.sites, terms.size, start.n_sites), force=True)
+        search = TimeSearch(start, share, PROVING[self.method])
+        status = self._guard(search.narrow)
+        if np.isinf(search.time):
+            raise InfeasibleError(
+                f"The search was stopped before it found {terms.size} sites that reach "
+                f"cover_share={share:g} in any time. Give it more time, or lower cover_share."
+            )
+        run = self._last = search.run_at(search.time)
+        run.prices = search.prices
+        self._guard(lambda: ties.shorten_travel(run))
+        self._guard(lambda: ties.least_travel_within(run, search.allowed))
+        status = Status.INTERRUPTED if self.service.workers.clock.interrupted else status
+        return Answer(self.service.site_order[run.best.sites], search.at_least, status)
 
     def _finish(self, run: Run, earlier: Run | None) -> Status:
         proving = self.method in PROVING
@@ -87,7 +110,7 @@ class Driver:
         if earlier is not None and floor.objective < run.best.objective:
             run.best = floor  # a named method may do worse with more sites; a sweep must not
         if proving and self.rule.step:
-            self._guard(lambda: covering.shorten_travel(run))
+            self._guard(lambda: ties.shorten_travel(run))
         if self.service.workers.clock.interrupted:
             return Status.INTERRUPTED
         return run.verdict(status) if proving and status != Status.TIME_LIMIT else status

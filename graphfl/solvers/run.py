@@ -18,7 +18,7 @@ from graphfl.solvers.terms import Terms
 
 @dataclass(frozen=True)
 class Settings:
-    """How hard to try. The last four are not users' options; tests shrink them."""
+    """How hard to try. The last six are not users' options; tests shrink them."""
 
     gap: float = 0.001
     seed: int = 0
@@ -28,6 +28,8 @@ class Settings:
     sample: int = 13  # scales the sites in play; the first sample has half as many for each station
     depth: int = 3  # a row's links reach as far as this many stations
     small: int = 100_000  # with no more pairs of row and site than this, every pair is stored
+    heard: int = 120  # rows for each station in the early rounds
+    cover_work: float = 1.7e10  # links that the search for a cover may visit, some 3 ns each
     small_model: int = 1_200  # links that `auto` may hand to HiGHS; it also scales branching
 
 
@@ -53,6 +55,7 @@ class Run:
     prices: Floats | None = None  # those behind the bound
     gains: Floats | None = None  # of every site, at those prices
     enough: float | None = None  # stop once the optimum is known to lie on one side of this
+    is_sample: bool = False  # whether the rows only stand for the problem's
     rng: np.random.Generator = field(init=False)
 
     def __post_init__(self) -> None:
@@ -62,6 +65,11 @@ class Run:
     def n_sites(self) -> int:
         """The number of sites in the whole problem."""
         return len(self.terms.opening_cost)
+
+    @property
+    def catchment(self) -> float:
+        """The number of sites for each open one."""
+        return self.n_sites / max(1, len(self.best.sites))
 
     @property
     def is_small(self) -> bool:
@@ -76,7 +84,7 @@ class Run:
     def costs(self, time: Floats) -> Floats:
         """Turn times, (rows) or (rows, depth), into costs."""
         service = self.service
-        cost = np.minimum(service.weight * unit_cost(self.rule, service.state, time.T), self.cap)
+        cost = np.minimum(service.weight * unit_cost(self.rule, service.layer, time.T), self.cap)
         return np.asarray(cost.T)
 
     def paid(self, sites: Ints, depth: int = 1) -> Floats:
@@ -97,10 +105,11 @@ class Run:
         """
         if not has_luck(self.rule) or self.is_small:
             return horizon
-        state, startup = self.service.state, self.rule.timing.startup[self.service.state]
-        median = startup + np.maximum(radius(self.rule, state, costs / self.service.weight), 0)
-        further = np.maximum(factor * median, self.rule.within) - startup
-        return np.minimum(horizon, np.maximum(costs, self.costs(np.maximum(further, 0))))
+        service = self.service
+        startup = self.rule.timing.startup[service.state]
+        median = startup + np.maximum(radius(self.rule, service.layer, costs / service.weight), 0)
+        further = np.maximum(np.maximum(factor * median, self.rule.within) - startup, 0)
+        return np.minimum(horizon, np.maximum(costs, self.costs(further)))
 
     def columns(self, sites: Ints, horizon: Floats) -> Columns:
         """List the links of `sites` within the horizons."""

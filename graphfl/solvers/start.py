@@ -8,11 +8,14 @@ from scipy import sparse
 from graphfl.base.arrays import Ints
 from graphfl.errors import InfeasibleError
 from graphfl.model.status import Step
-from graphfl.network.cost import TimeCost, unit_cost
+from graphfl.network.cost import TimeCost, prepared, unit_cost
 from graphfl.network.service import Service
 from graphfl.solvers.run import Plan, Run, Settings
+from graphfl.solvers.search import greedy
+from graphfl.solvers.search.moves import new_board
 from graphfl.solvers.terms import FREE, Terms
 
+_LARGEST_CATCHMENT = 10_000  # sites for each open one, in the first guess at the count
 WAY_OUT = "Set max_time, so that demand out of reach is listed as unserved instead."
 
 
@@ -32,7 +35,8 @@ def begin(
     report: Callable[[Step], None],
 ) -> Run:
     """Return a run that already has a plan, so that it can be stopped at any time."""
-    cap = service.weight * unit_cost(rule, 0, np.array([np.inf]))
+    rule = prepared(rule, service.layers)
+    cap = service.weight * unit_cost(rule, service.layer, np.full(len(service.layer), np.inf))
     run = Run(service, rule, terms, settings, report, cap, Plan(np.empty(0, np.int64), np.inf))
     must_serve = bool(np.isinf(cap).any())
     sites: Ints = np.flatnonzero(terms.existing)[: None if terms.size == FREE else terms.size]
@@ -57,6 +61,13 @@ def resume(run: Run, earlier: Run) -> None:
             order = np.argsort((run.terms.opening_cost - gains)[others], kind="stable")
             sites = np.union1d(sites, others[order[: run.terms.size - len(sites)]])
         run.offer(fill(sites, run.terms.size, run.n_sites))
+    else:
+        sites = run.in_play(earlier.best.sites)
+        columns = run.columns(sites, run.horizon(earlier.best.sites, 2))
+        is_open = np.isin(sites, earlier.best.sites)
+        board = new_board(columns, run.service.by_row(columns), run.terms.of(sites), is_open)
+        greedy.resize(board, run.service.workers.clock)
+        run.offer(sites[board.is_open])
     # Prices prove nothing once they pass what a row pays unserved, and that can differ by run.
     if (
         earlier.prices is not None
@@ -82,7 +93,8 @@ def rough_plan(run: Run) -> Ints:
     """Return spread-out sites, about as many as a good plan will have. They size the horizons."""
     if run.terms.size != FREE:
         return run.best.sites
-    base, count, least, worse = run.best.sites, 1, np.inf, 0
+    base, least, worse = run.best.sites, np.inf, 0
+    count = 1 + run.n_sites // _LARGEST_CATCHMENT
     rough = base
     while worse < 2 and count < 2 * run.n_sites:
         run.service.workers.clock.check()
@@ -97,9 +109,9 @@ def rough_plan(run: Run) -> Ints:
 
 def _cover(service: Service, terms: Terms) -> Ints:
     """Find allowed sites, no more than the count, from which every row can be reached."""
-    options = []
+    options: list[Ints] = []
     for row in service.hardest(np.ones(len(service.weight), bool)):
-        options.append(service.reaching(row))
+        options.append(np.flatnonzero(np.isfinite(service.times_to(row))))
         if not len(options[-1]):
             raise UnreachableError(int(row))
     n_sites = len(terms.existing)

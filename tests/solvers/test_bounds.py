@@ -13,26 +13,18 @@ from graphfl.network.clock import Clock
 from graphfl.solvers.proof import bound, relaxation
 from graphfl.solvers.proof.branching import Tree
 from graphfl.solvers.run import Settings
-from tests.reference import TINY, Case, lucky_case, open_run, random_case, solve_with, timed
+from tests.reference import (
+    TINY,
+    Case,
+    checked,
+    lucky_case,
+    open_run,
+    random_case,
+    solve_with,
+    timed,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:No site is open", "ignore:Affinity propagation had")
-
-
-def checked(case, solve):
-    """Check all that must hold of any answer. Return it with the optimum, if there is one."""
-    optimum = case.optimum()
-    if np.isinf(optimum):
-        with pytest.raises(graphfl.InfeasibleError):
-            solve()
-        return None, optimum
-    solution = solve()
-    assert case.allows(solution.sites)
-    assert solution.objective == pytest.approx(case.objective(solution.sites), rel=1e-11, abs=1e-13)
-    if solution.lower_bound is not None:
-        assert solution.lower_bound <= optimum * (1 + 1e-12)
-    if solution.status == "optimal":
-        assert solution.objective == pytest.approx(optimum, rel=2e-9)
-    return solution, optimum
 
 
 @pytest.mark.parametrize("seed", range(150))

@@ -15,6 +15,7 @@ import pytest
 import graphfl
 from graphfl.asking.progress import Progress
 from graphfl.base import memory
+from graphfl.cli import main
 from graphfl.solvers import auto
 from graphfl.solvers.proof import highs
 from tests.reference import METHODS, TINY, grid, solve_with
@@ -161,7 +162,7 @@ def test_pickling(problem):
     assert pickle.loads(pickle.dumps(again.summary())) == solution.summary()
 
 
-def test_dask_gives_the_same_plan_even_if_a_worker_is_lost(problem, alone, monkeypatch):
+def test_dask_gives_the_same_plan_even_if_a_worker_is_lost(problem, alone, town, monkeypatch):
     from distributed import Client, LocalCluster, get_task_stream
 
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -172,6 +173,15 @@ def test_dask_gives_the_same_plan_even_if_a_worker_is_lost(problem, alone, monke
         with get_task_stream(client) as tasks:
             assert outcome(graphfl.solve(problem, n_facilities=12, client=client)) == alone
         assert len({task["worker"] for task in tasks.data}) == 2
+
+        large = graphfl.from_networkx(grid(50))
+        here = outcome(graphfl.solve(large, n_facilities=3, gap=0.01))
+        assert outcome(graphfl.solve(large, n_facilities=3, gap=0.01, client=client)) == here
+        with get_task_stream(client) as tasks, pytest.raises(SystemExit, match=r"^0$"):
+            main(
+                ["solve", str(town), "--facilities", "2", "--scheduler", cluster.scheduler_address]
+            )
+        assert tasks.data
 
         def close_one():
             held = client.has_what()
@@ -184,12 +194,14 @@ def test_dask_gives_the_same_plan_even_if_a_worker_is_lost(problem, alone, monke
         assert len(client.nthreads()) == 1
 
 
-def test_a_method_that_cannot_fit_is_refused_but_auto_copes(monkeypatch):
+def test_where_all_links_cannot_fit_a_graph_is_zoomed_and_a_matrix_refused(monkeypatch):
     problem = graphfl.from_networkx(grid(75))
+    matrix = graphfl.from_matrix(np.random.default_rng(0).random((4600, 4600)))
     monkeypatch.setattr(memory, "available", lambda: 60e6)
-    with pytest.raises(graphfl.InputError, match=r'links .* 5,625 sites .* GB .*method="auto"'):
-        graphfl.solve(problem, n_facilities=2, method="ap")
+    assert "coarse to fine" in graphfl.solve(problem, n_facilities=2, method="ap").summary()
     assert graphfl.solve(problem, n_facilities=2).gap < 0.01
+    with pytest.raises(graphfl.InputError, match=r'links .* 4,600 sites .* GB .*method="auto"'):
+        graphfl.solve(matrix, n_facilities=2, method="ap")
 
 
 def test_too_many_states_are_refused_before_the_search(monkeypatch):

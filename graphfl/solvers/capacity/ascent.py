@@ -9,7 +9,7 @@ from graphfl.network.clock import Clock
 from graphfl.network.jit import kernel
 from graphfl.solvers.capacity.districts import Limits
 from graphfl.solvers.capacity.knapsack import Catchments, Sack, gains_of, knapsack, new_sack
-from graphfl.solvers.proof.relaxation import Point, _Iterate, _move_shares
+from graphfl.solvers.proof.relaxation import Iterate, Point, move_shares
 from graphfl.solvers.terms import Terms
 
 _BLOCK = 5_000_000  # links visited between two looks at the clock
@@ -51,7 +51,7 @@ def relax(
     pull = np.maximum(pull, 0.1 * pull.mean() + 1e-200)
     total = Point(np.zeros(len(weight)), np.zeros(n_sites))
     strides = Point(stride, _AGILITY / pull)
-    state = _Iterate(now, total, strides, gains, gains.copy(), np.empty(n_sites), np.zeros(1))
+    state = Iterate(now, total, strides, gains, gains.copy(), np.empty(n_sites), np.zeros(1))
     terms, limits, charges = allowed
     served, sack = np.empty(len(weight)), new_sack(links)
     books = _Books(ceiling, served, tolls, sack, terms.opening_cost, limits, charges.copy())
@@ -78,7 +78,7 @@ def _measure(links: Catchments, limit: Floats, stride: Floats, pull: Floats) -> 
 
 
 @kernel
-def _charge(terms: Terms, state: _Iterate, books: _Books) -> None:
+def _charge(terms: Terms, state: Iterate, books: _Books) -> None:
     """Set the opening costs so that the shares' next step mends most of each broken limit."""
     shares, sign = state.now.shares, books.limits.sign
     for site in range(len(shares)):
@@ -100,7 +100,7 @@ def _charge(terms: Terms, state: _Iterate, books: _Books) -> None:
 def _steps(
     links: Catchments,
     terms: Terms,
-    state: _Iterate,
+    state: Iterate,
     books: _Books,
     span: tuple[int, int],
 ) -> None:
@@ -108,7 +108,7 @@ def _steps(
     n_sites, n_states = links.room.shape
     for step in range(span[0], span[1]):
         _charge(terms, state, books)
-        _move_shares(terms, state)
+        move_shares(terms, state)
         for row in range(len(limit)):
             books.served[row] = 0.0
         for site in range(n_sites):

@@ -101,7 +101,7 @@ def _cuts(run: CapacityRun, sites: Ints) -> list[sparse.csr_matrix]:
     service, parts = run.service, run.allot(sites)
     n_rows, (_, n_states) = len(run.cap), run.room.shape
     is_lost = service.nearest(sites).site[:, 0] < 0
-    cuts = [np.isin(np.arange(run.n_sites), service.reaching(r)) for r in service.hardest(is_lost)]
+    cuts = [np.isfinite(service.times_to(r)) for r in service.hardest(is_lost)]
     # Unserved rows lead to the sites that reach them, and those to the rows that they serve.
     links = run.catchments(sites, run.cap)
     line = n_rows + np.repeat(np.arange(links.room.size), np.diff(links.start))

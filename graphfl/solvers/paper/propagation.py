@@ -15,6 +15,7 @@ from graphfl.solvers.terms import FREE
 _NOISE = 1e-7  # relative; breaks ties between sites, on which the messages would oscillate
 _SEARCH_STEPS = 8
 _FEW_LINKS = 30  # times `Settings.small`
+_WIDE_BELOW = 5  # a brief run that hears fewer than one row in so many keeps its horizons short
 _ROWS_HEARD = 150  # for each expected station, in a brief run
 
 
@@ -42,7 +43,8 @@ class Propagation:
         if brief:
             stride = max(1, len(run.cap) // (_ROWS_HEARD * max(1, len(rough))))
             self._damping, self._max_iter = self._damping**6, min(self._max_iter, 60)
-            self._patience, self._searches, rough = min(self._patience, 10), 1, rough[::3]
+            self._patience, self._searches = min(self._patience, 10), 1
+            rough = rough[::3] if stride < _WIDE_BELOW else rough
         self._run, self._rough, self._grow = run, rough, not brief
         self.sites, terms = sites, run.terms.of(sites)
         self.terms = terms._replace(opening_cost=terms.opening_cost / stride)

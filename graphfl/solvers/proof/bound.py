@@ -14,13 +14,23 @@ from graphfl.solvers.terms import FREE, Terms
 
 def cheapest_set(terms: Terms, reduced: Floats) -> Flags:
     """Choose the allowed set of least reduced cost: the existing sites to keep, then the best."""
-    order = np.argsort(reduced, kind="stable")
-    chosen = np.zeros(len(reduced), bool)
-    chosen[order[terms.existing[order]][: terms.keep]] = True
+    chosen, existing = np.zeros(len(reduced), bool), np.flatnonzero(terms.existing)
+    chosen[existing[np.argsort(reduced[existing], kind="stable")[: terms.keep]]] = True
     if terms.size == FREE:
         return chosen | (reduced < 0)
+    near = np.flatnonzero(reduced <= np.partition(reduced, terms.size - 1)[terms.size - 1])
+    order = near[np.argsort(reduced[near], kind="stable")]
     chosen[order[~chosen[order]][: terms.size - terms.keep]] = True
     return chosen
+
+
+def entry_level(terms: Terms, reduced: Floats) -> float:
+    """Return the reduced cost that a further new site must undercut to enter the cheapest set."""
+    if terms.size == FREE:
+        return 0.0
+    order = np.argsort(reduced, kind="stable")
+    others = np.delete(order, np.flatnonzero(terms.existing[order])[: terms.keep])
+    return float(reduced[others[: terms.size - terms.keep]].max(initial=-np.inf))
 
 
 def lagrangian(terms: Terms, prices: Floats, gains: Floats) -> float:

@@ -37,6 +37,11 @@ def branch(run: Run, gap: float, effort: int) -> None:
 
 def close_gap(run: Run, gap: float, *, only_if_small: bool) -> None:
     """Search until the run's gap is `gap`. With `only_if_small`, give up on anything laborious."""
+    if not only_if_small and run.prices is not None and run.gains is not None:
+        # Sites that were priced in groups may be ruled out once they are priced alone.
+        gains, sites = run.gains.copy(), _unruled(run)
+        gains[sites] = run.service.gains(run.rule, run.prices, sites)
+        run.gains = gains
     branch(run, gap, 300 if not only_if_small else 1 if run.is_settled(run.settings.gap) else 10)
     sites, clock = _unruled(run), run.service.workers.clock
     if only_if_small and len(sites) * len(run.cap) > 100 * run.settings.small_model:
@@ -77,7 +82,7 @@ def _search(run: Run, sites: Ints, links: Links, options: dict[str, float]) -> I
     clock, scale = run.service.workers.clock, _SCALED_OBJECTIVE / run.best.objective
     terms, is_open = run.terms.of(sites), np.isin(sites, run.best.sites)
     rises, offset, matrix, lower, unmet = _levels(links, is_open)
-    counts, least, most = _counts(terms, len(rises))
+    counts, least, most = count_lines(terms, len(rises))
     matrix = sparse.vstack([matrix, counts], format="csr")
     model = highs.Model(
         # Whatever costs more than the best plan is as good as forbidden.
@@ -122,7 +127,7 @@ def _levels(links: Links, is_open: Flags) -> tuple[Ints, float, sparse.csr_matri
     return rises, offset, matrix, first.astype(int), cost < cheapest[row]
 
 
-def _counts(terms: Terms, n_levels: int) -> tuple[sparse.csr_matrix, list[float], list[float]]:
+def count_lines(terms: Terms, n_levels: int) -> tuple[sparse.csr_matrix, list[float], list[float]]:
     """Write the constraints on how many sites, and how many existing ones, are open."""
     lines = np.pad([np.ones(len(terms.existing)), terms.existing], ((0, 0), (0, n_levels)))
     least, most = (0, np.inf) if terms.size == FREE else (terms.size, terms.size)

@@ -29,7 +29,9 @@ class Point(NamedTuple):
     shares: Floats
 
 
-class _Iterate(NamedTuple):
+class Iterate(NamedTuple):
+    """The state of the primal-dual method."""
+
     now: Point
     total: Point  # summed over the steps so far
     stride: Point  # the step size of each variable
@@ -53,7 +55,7 @@ def relax(
     pull = np.maximum(pull, 0.1 * pull.mean() + 1e-200)
     total = Point(np.zeros(len(stride)), np.zeros(n_sites))
     strides = Point(stride, 1 / pull)
-    state = _Iterate(now, total, strides, gains, gains.copy(), np.empty(n_sites), np.zeros(1))
+    state = Iterate(now, total, strides, gains, gains.copy(), np.empty(n_sites), np.zeros(1))
     block, half = max(1, _BLOCK // (len(links.cost) + 4 * len(stride))), steps // 2
     for _ in range(2):
         total.prices[:] = total.shares[:] = 0
@@ -77,7 +79,7 @@ def _measure(links: Links, point: Point, stride: Floats, gains: Floats, pull: Fl
 
 
 @kernel
-def _shift_to(terms: Terms, state: _Iterate, total: float, existing: bool, others: bool) -> None:
+def _shift_to(terms: Terms, state: Iterate, total: float, existing: bool, others: bool) -> None:
     """Lower the wanted shares of one or both kinds of site, in step, until they sum to `total`."""
     wanted, stride, shares = state.wanted, state.stride.shares, state.now.shares
     low, high = np.inf, -np.inf
@@ -100,7 +102,8 @@ def _shift_to(terms: Terms, state: _Iterate, total: float, existing: bool, other
 
 
 @kernel
-def _move_shares(terms: Terms, state: _Iterate) -> None:
+def move_shares(terms: Terms, state: Iterate) -> None:
+    """Step the shares by the gains, keep them allowed, and clear the gains."""
     shares, kept = state.now.shares, 0.0
     for k in range(len(shares)):
         foreseen = 2 * state.gains[k] - state.earlier_gains[k]
@@ -119,10 +122,10 @@ def _move_shares(terms: Terms, state: _Iterate) -> None:
 
 
 @kernel
-def _steps(links: Links, terms: Terms, state: _Iterate, steps: int) -> None:
+def _steps(links: Links, terms: Terms, state: Iterate, steps: int) -> None:
     prices, shares, gains = state.now.prices, state.now.shares, state.gains
     for _ in range(steps):
-        _move_shares(terms, state)
+        move_shares(terms, state)
         for k in range(len(shares)):
             state.total.shares[k] += shares[k]
         for row in range(len(prices)):

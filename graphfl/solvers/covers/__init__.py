@@ -1,0 +1,1 @@
+"""What coverage needs beyond the one solver: its own search, ties, and the least count or time."""

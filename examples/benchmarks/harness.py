@@ -1,8 +1,12 @@
 """What the benchmarks share: their arguments, warm timing, peak memory and Markdown tables."""
 
 import argparse
+import io
 import multiprocessing
+import os
 import resource
+import subprocess
+import tarfile
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
@@ -13,6 +17,9 @@ import numpy as np
 from instances import grid_edges
 
 import graphfl
+
+FIRST_RELEASE = "8546b57"
+ROOT = Path(__file__).resolve().parents[2]
 
 
 def run(about: str, parts: list[Callable[[Path], None]]) -> None:
@@ -37,6 +44,10 @@ def warm_up() -> None:
             graphfl.solve(
                 problem, opening_cost=2 if problem is matrix else 900, method=method, progress=False
             )
+    town = graphfl.from_edges(grid_edges(2500), weight="free")
+    for problem in (town, matrix):
+        graphfl.solve(problem, n_facilities=3, cover_share=1)
+    graphfl.solve(town, n_facilities=5, cover_within=120)
 
 
 def timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[Any, float]:
@@ -58,6 +69,17 @@ def apart(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     """Call a function in a fresh, warm process. Return its result and the peak memory in GB."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_with_peak, function, *arguments).result()
+
+
+def first_release(folder: Path) -> Path:
+    """Unpack the first release from Git, unless GRAPHFL_FIRST_RELEASE names a copy."""
+    if given := os.environ.get("GRAPHFL_FIRST_RELEASE"):
+        return Path(given).resolve()
+    command = ["git", "archive", FIRST_RELEASE, "graphfl"]
+    archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return folder
 
 
 def header(*names: str) -> None:

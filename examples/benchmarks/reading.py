@@ -3,23 +3,18 @@
 Run it in a Git checkout, or name an unpacked first release in GRAPHFL_FIRST_RELEASE.
 """
 
-import io
 import json
-import os
 import subprocess
 import sys
-import tarfile
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import header, row, run, timed
+from harness import ROOT, first_release, header, row, run, timed
 
 import graphfl
 
-FIRST_RELEASE = "8546b57"
-ROOT = Path(__file__).resolve().parents[2]
 ROUNDS = 3
 # Both releases run this, each in a process of its own. The roads alone are timed and taken off.
 MEASURE = """
@@ -40,16 +35,6 @@ print(json.dumps([roads, both, objective, graphfl.__file__]))
 """
 
 
-def _first_release(folder: Path) -> Path:
-    if given := os.environ.get("GRAPHFL_FIRST_RELEASE"):
-        return Path(given).resolve()
-    command = ["git", "archive", FIRST_RELEASE, "graphfl"]
-    archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
-    return folder
-
-
 def _measure(checkout: Path, *arguments: object) -> list[float]:
     command = [sys.executable, "-c", MEASURE, *map(str, arguments)]
     done = subprocess.run(command, cwd=checkout, stdout=subprocess.PIPE, check=True)
@@ -68,7 +53,7 @@ def compare(roads: Path, count: int) -> None:
     with tempfile.TemporaryDirectory() as name:
         file = Path(name) / "calls.csv"
         pd.DataFrame(xy.round(6), columns=["lon", "lat"]).to_csv(file, index_label="id")
-        checkouts = {"first release": _first_release(Path(name)), "this one": ROOT}
+        checkouts = {"first release": first_release(Path(name)), "this one": ROOT}
         rounds = [
             [_measure(checkout, roads.resolve(), file, *sites) for checkout in checkouts.values()]
             for _ in range(ROUNDS)

@@ -7,7 +7,7 @@ from typing import Any, Self
 from graphfl.errors import tell
 from graphfl.model.status import Step, relative_gap
 
-_COMPILING = "Compiling the solver. This takes up to a minute, the first time only."
+_COMPILING = "Compiling the solver. This takes about a minute, the first time only."
 _LINE_EVERY = 2.0  # seconds
 
 

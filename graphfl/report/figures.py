@@ -9,6 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path as Outline
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from graphfl.errors import printable
@@ -16,6 +19,7 @@ from graphfl.model.fleet import ScoredFleet
 from graphfl.model.geography import Rank
 from graphfl.model.scored import ScoredPlan
 from graphfl.report import loads, measures, scene, tables, words
+from graphfl.report.backdrop import NAME, SHORE, WATER, backdrop_of
 from graphfl.report.scene import INK, NEW, NO_STATION, PAST_NEAREST, TIME_COLOURS, UNSERVED, Scene
 
 _SIZE = (9.0, 7.5)  # inches
@@ -70,6 +74,7 @@ def plot(result: ScoredPlan, ax: Axes | None, state: int | None, within: float) 
     if shown is None:
         _curve(result, ax, state)
         return ax
+    _backdrop(shown, ax)
     keys = _streets(result, shown, ax, state) + _stations(result, shown, ax)
     if isinstance(result, ScoredFleet):
         keys.append(Line2D([], [], linestyle="", label="numbers are vehicles"))
@@ -92,6 +97,19 @@ def plot(result: ScoredPlan, ax: Axes | None, state: int | None, within: float) 
     credit = result.instance.about.credit
     ax.text(0, -0.01, credit, transform=ax.transAxes, va="top", fontsize=7, color="0.35")
     return ax
+
+
+def _backdrop(shown: Scene, ax: Axes) -> None:
+    if (found := backdrop_of(shown)) is None:
+        return
+    for rings in found.water:
+        outline = Outline.make_compound_path(*(Outline(ring, closed=True) for ring in rings))
+        ax.add_artist(PathPatch(outline, facecolor=WATER, linewidth=0, zorder=0))
+    ax.plot(*found.lines.T, color=SHORE, linewidth=0.6, zorder=1)
+    halo = [withStroke(linewidth=2.5, foreground="white")]
+    for name, (x, y) in zip(found.names, found.xy, strict=True):
+        style: dict[str, Any] = {"size": 7, "ha": "center", "zorder": 2.5, "clip_on": True}
+        ax.text(x, y, name, color=NAME, path_effects=halo, parse_math=False, **style)
 
 
 def _streets(result: ScoredPlan, shown: Scene, ax: Axes, state: int | None) -> list[Line2D]:

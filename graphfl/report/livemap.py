@@ -26,6 +26,7 @@ from graphfl.model.fleet import ScoredFleet
 from graphfl.model.geography import Rank, Streets
 from graphfl.model.scored import ScoredPlan
 from graphfl.report import loads, scene
+from graphfl.report.backdrop import NAME, SHORE, WATER, backdrop_of
 from graphfl.report.scene import INK, NEW, NO_STATION, PAST_NEAREST, TIME_COLOURS, UNSERVED, Scene
 
 # Okabe and Ito's colours for colour-blind readers, with an indigo for their faint yellow.
@@ -141,6 +142,14 @@ def _plot(shown: Scene, details: dict[str, str]) -> Any:
     frame = plot.scatter(shown.box[:2], shown.box[2:], alpha=0)
     plot.x_range = DataRange1d(renderers=[frame], range_padding=0)
     plot.y_range = DataRange1d(renderers=[frame], range_padding=0)
+    backdrop = backdrop_of(shown)
+    if backdrop is not None:
+        xs, ys = (
+            [[[ring[:, axis].round() for ring in rings]] for rings in backdrop.water]
+            for axis in (0, 1)
+        )
+        plot.multi_polygons(xs, ys, fill_color=WATER, line_color=None)
+        plot.line(*backdrop.lines.T.astype(np.float32), line_color=SHORE)
     width = float(np.clip(130 / np.sqrt(1 + len(shown.streets.ends)), 0.7, 3))
     for is_main in (0, 1):
         for colour in range(len(TIME_COLOURS) + 1):
@@ -150,6 +159,12 @@ def _plot(shown: Scene, details: dict[str, str]) -> Any:
             )
     dots = {"size": 2 + 2 * width, "fill_color": PAST_NEAREST, "line_color": None}
     plot.scatter(source=_source("diverted"), name="diverted dots", **dots)
+    if backdrop is not None:
+        places = ColumnDataSource(
+            {"x": backdrop.xy[:, 0], "y": backdrop.xy[:, 1], "text": backdrop.names}
+        )
+        halo = {"background_fill_color": "white", "background_fill_alpha": 0.75, "padding": 1}
+        plot.text(source=places, anchor="center", text_font_size="11px", text_color=NAME, **halo)
     plot.scatter(source=_source("unserved"), marker="x", size=7, color=UNSERVED, line_width=1.5)
     styles = {
         "closed": ("inverted_triangle", "#5b6670", "white", "white"),

@@ -141,3 +141,10 @@ def test_a_sweep_is_saved(tmp_path, suffix):
         tmp_path / f"curve{suffix}"
     )
     assert (tmp_path / f"curve{suffix}").stat().st_size > 100
+
+
+def test_the_map_has_the_water_and_names_of_its_source(data):
+    problem = graphfl.from_osm(data / "osm" / "monaco.osm.gz")
+    ax = graphfl.evaluate(problem, problem.candidates[:1]).plot()
+    assert "Monaco" in [text.get_text() for text in ax.texts]
+    assert ax.patches

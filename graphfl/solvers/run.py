@@ -142,7 +142,12 @@ class Run:
         """Whether every plan's objective is a whole number, so that a bound may be rounded up."""
         rule, service = self.rule, self.service
         numbers = (service.weight, self.terms.opening_cost, np.array([rule.slope, rule.step]))
-        if has_luck(rule) or not all((np.rint(values) == values).all() for values in numbers):
+        is_mixed = (service.layers.share < 1).any()  # a row then pays in its states' shares
+        if (
+            is_mixed
+            or has_luck(rule)
+            or not all((np.rint(values) == values).all() for values in numbers)
+        ):
             return False
         return not rule.slope or bool(
             np.rint(rule.max_time) == rule.max_time and service.is_whole()

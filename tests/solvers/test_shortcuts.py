@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -110,6 +111,18 @@ def test_plans_and_bounds_with_every_shortcut(seed, monkeypatch):
     monkeypatch.setattr(graph_service, "_ROW_SEARCH", [0, 1e9][seed % 5 > 0])
     case, method = any_case(seed, nodes=30, sites=9), "exact" if seed % 7 == 0 else "auto"
     checked(case, lambda: solve_with(case.problem(), TINY, method, **case.ask))
+
+
+def test_a_bound_is_not_rounded_up_where_whole_weights_are_paid_in_shares():
+    """Each node weighs 1 over both states, and can be late in just one of them."""
+    graph = nx.path_graph(5)
+    nx.set_edge_attributes(graph, 1, "quiet")
+    nx.set_edge_attributes(graph, 2, "rush")
+    problem = graphfl.from_networkx(graph, weight=["quiet", "rush"], probabilities=[0.75, 0.25])
+    run = open_run(problem, n_facilities=1, cover_within=2)
+    assert len(run.cap) == 5
+    run.prove(0.4)
+    assert run.bound <= graphfl.evaluate(problem, [2], cover_within=2).objective == 0.5
 
 
 def test_a_sample_keeps_the_weight_of_each_island():

@@ -15,7 +15,7 @@ from harness import ROOT, first_release, header, row, run, timed
 
 import graphfl
 
-ROUNDS = 3
+ROUNDS = 1
 # Both releases run this, each in a process of its own. The roads alone are timed and taken off.
 MEASURE = """
 import json, sys, time, warnings
@@ -47,7 +47,8 @@ def _measure(checkout: Path, *arguments: object) -> list[float]:
 def compare(roads: Path, count: int) -> None:
     """Time both releases by turns on the same calls, and score one plan on what each read."""
     problem, rng = graphfl.from_osm(roads), np.random.default_rng(0)
-    sites = problem.candidates[:: len(problem.candidates) // 8]
+    mapped = [site for site in problem.candidates if site > 0]  # other ids are made up
+    sites = mapped[:: len(mapped) // 8]
     nodes = graphfl.evaluate(problem, sites).assignments.get_coordinates().to_numpy()
     xy = nodes[rng.integers(len(nodes), size=count)] + rng.normal(0, 3e-4, (count, 2))
     with tempfile.TemporaryDirectory() as name:

@@ -220,5 +220,5 @@ class GraphService(Service):
         return np.asarray(found.time[self._site_node, 0])
 
     def is_whole(self) -> bool:
-        time, is_shared = self._roads.forward.time, len(self.layers.state) > len(self._row)
-        return not is_shared and bool((np.rint(time) == time).all())
+        time = self._roads.forward.time
+        return bool((np.rint(time) == time).all())

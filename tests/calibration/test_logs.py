@@ -169,3 +169,10 @@ def test_bad_cells_cost_only_their_rows(city, log, tmp_path):
     table.loc[:99, "seconds"] = 0
     with pytest.warns(GraphFLWarning, match="100 of 450 rows were left out"):
         graphfl.calibrate(city, table)
+
+
+def test_ids_saved_with_a_decimal_point(tmp_path):
+    problem = graphfl.from_matrix([[60 + 30 * row] for row in range(40)], existing=[0])
+    runs = pd.DataFrame({"to": np.arange(40.0), "seconds": 140 + 45 * np.arange(40)})
+    fit = graphfl.calibrate(problem, saved(runs, tmp_path))
+    assert fit.predict(runs) == pytest.approx(runs["seconds"], rel=1e-3)

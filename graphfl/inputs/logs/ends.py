@@ -152,7 +152,10 @@ def _id_column(sheet: Sheet, role: str, given: Any, names: tuple[str, ...]) -> i
 
 def _by_id(sheet: Sheet, column: int, known: Index, at: Ints, placer: Placer, role: str) -> Ends:
     codes, labels = pd.factorize(sheet.labels(column))
-    found = np.append(known.find(labels.tolist()), -1)[codes]
+    found = known.find(labels.tolist())
+    # A column of ids that has gaps is often saved as 7.0.
+    whole = known.find(str(label).removesuffix(".0") for label in labels.tolist())
+    found = np.append(np.where(found >= 0, found, whole), -1)[codes]
     if (found < 0).all():
         raise InputError(
             f"{sheet.where}: no {role} in {sheet.names[column]!r} ({listed(labels.tolist(), 3)}) "

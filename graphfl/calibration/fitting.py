@@ -17,6 +17,7 @@ from graphfl.inputs.logs.runs import Runs
 from graphfl.model.fit import Evidence, FactorMap, Fit, Periods, Place
 from graphfl.model.instance import Instance
 from graphfl.model.reading import reading_lines
+from graphfl.network import layers
 from graphfl.network.graph import Graph
 from graphfl.network.matrix import Matrix
 from graphfl.network.routes import Routes
@@ -177,9 +178,4 @@ def _multiple(travel: Graph | Matrix, state: int, baseline: Graph | Matrix) -> f
     """Return the number that turns a graph's baseline into a state, which then needs no routing."""
     if not isinstance(travel, Graph) or not isinstance(baseline, Graph) or len(baseline.time) > 1:
         return None
-    is_timed = np.isfinite(baseline.time[0]) & (baseline.time[0] > 0)
-    if not is_timed.any():
-        return None
-    ratio = float(travel.time[state, is_timed.argmax()] / baseline.time[0, is_timed.argmax()])
-    fits = 0 < ratio < np.inf and np.allclose(travel.time[state], ratio * baseline.time[0], 1e-9, 0)
-    return ratio if fits else None
+    return layers.multiple(travel.time[state], baseline.time[0]) or None

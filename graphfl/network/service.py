@@ -12,7 +12,7 @@ import numpy as np
 
 from graphfl.base import memory
 from graphfl.base.arrays import Flags, Floats, Ints
-from graphfl.network.cost import TimeCost
+from graphfl.network.cost import TimeCost, unit_cost
 from graphfl.network.layers import Layers
 from graphfl.network.links import Columns, Links, Piece, deal_to_rows, join, sort_rows, tally
 from graphfl.network.paths import Nearest
@@ -82,6 +82,10 @@ class Service(ABC):
     @abstractmethod
     def _lister(self, rule: TimeCost, horizon: Floats) -> Callable[[Ints], list[Piece]]:
         """Return the function from sites to their links within the horizons."""
+
+    def unserved_cost(self, rule: TimeCost) -> Floats:
+        """Return what each row pays when no site reaches it, which is inf if one must."""
+        return self.weight * unit_cost(rule, self.layer, np.full(len(self.layer), np.inf))
 
     def columns(self, rule: TimeCost, sites: Ints, horizon: Floats) -> Columns:
         """List the links of `sites`, which are in rising order, that cost less than the horizon."""

@@ -7,7 +7,6 @@ import numpy as np
 
 from graphfl.base.arrays import Floats, Ints
 from graphfl.model.status import Step
-from graphfl.network.cost import unit_cost
 from graphfl.solvers.run import Plan, Run
 
 _WORTH = 2.5  # a sample must be this many times smaller than the whole
@@ -42,7 +41,7 @@ def sample_of(run: Run, n_stations: int, each: int) -> Heard | None:
     if found is None:
         return None
     service, row = found
-    cap = service.weight * unit_cost(run.rule, service.layer, np.full(len(service.layer), np.inf))
+    cap = service.unserved_cost(run.rule)
     cap = np.where(np.isinf(cap), run.cap.max(), cap)
     unproved: dict[str, Any] = {"bound": None, "prices": None, "gains": None, "enough": None}
     unproved |= {"report": _unheard, "is_sample": True}

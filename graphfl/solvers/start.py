@@ -8,7 +8,7 @@ from scipy import sparse
 from graphfl.base.arrays import Ints
 from graphfl.errors import InfeasibleError
 from graphfl.model.status import Step
-from graphfl.network.cost import TimeCost, prepared, unit_cost
+from graphfl.network.cost import TimeCost, prepared
 from graphfl.network.service import Service
 from graphfl.solvers.run import Plan, Run, Settings
 from graphfl.solvers.search import greedy
@@ -36,7 +36,7 @@ def begin(
 ) -> Run:
     """Return a run that already has a plan, so that it can be stopped at any time."""
     rule = prepared(rule, service.layers)
-    cap = service.weight * unit_cost(rule, service.layer, np.full(len(service.layer), np.inf))
+    cap = service.unserved_cost(rule)
     run = Run(service, rule, terms, settings, report, cap, Plan(np.empty(0, np.int64), np.inf))
     must_serve = bool(np.isinf(cap).any())
     sites: Ints = np.flatnonzero(terms.existing)[: None if terms.size == FREE else terms.size]

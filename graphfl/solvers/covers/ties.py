@@ -5,7 +5,7 @@ from scipy import sparse
 
 from graphfl.errors import TooLargeError
 from graphfl.model.status import PROVED
-from graphfl.network.cost import has_luck, prepared, unit_cost
+from graphfl.network.cost import has_luck, prepared
 from graphfl.solvers.proof.exact import close_gap, count_lines
 from graphfl.solvers.rounds import Rounds
 from graphfl.solvers.run import Plan, Run
@@ -25,7 +25,7 @@ def _travel_run(run: Run, slope: float, step: float) -> Run | None:
         return None
     both = rule._replace(slope=slope / typical, step=step, max_time=float(longest))
     both = prepared(both if step else both._replace(within=np.inf), service.layers)
-    cap = service.weight * unit_cost(both, service.layer, np.full(len(times), np.inf))
+    cap = service.unserved_cost(both)
     tie = Run(
         service, both, run.terms, run.settings, lambda _: None, cap, Plan(run.best.sites, np.inf)
     )
